@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from tests.support.lines import line, submit
-from twinwire.events import Snapshot
+from twinwire.devices.events import Snapshot
 from twinwire.modbus.frames import seal
 from twinwire.testkit import Burst
 

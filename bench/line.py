@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from twinwire.config import load
-from twinwire.daemon import sharpen_timers
+from twinwire.config.plugins import Registry
 from twinwire.driver import ModbusInstrument
-from twinwire.registry import Registry
+from twinwire.service.daemon import sharpen_timers
 from twinwire.sim.serving import PtyServer
 from twinwire.sim.wire import Wire
 

@@ -12,10 +12,10 @@ from prometheus_client.registry import Collector
 
 from twinwire import __version__
 from twinwire.commands.command import Status
-from twinwire.device import Device
+from twinwire.devices.device import Device
+from twinwire.devices.stats import Histogram
 from twinwire.driver import Number
 from twinwire.overview import Overview
-from twinwire.stats import Histogram
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -1,13 +1,29 @@
 """The running bridge, as /metrics and the page may look at it."""
 
 from collections.abc import Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
-from twinwire.bus.bus import Bus
 from twinwire.commands.journal import Journal
-from twinwire.config import Config
-from twinwire.device import Device
-from twinwire.stats import MqttStats
+from twinwire.config import BusConfig, Config
+from twinwire.devices.device import Device
+from twinwire.devices.stats import BusStats, MqttStats
+from twinwire.system.clock import Clock
+from twinwire.wire import Talk
+
+T = TypeVar("T")
+
+
+class BusView(Protocol):
+    """All that an output may use of a bus."""
+
+    config: BusConfig
+    stats: BusStats
+    clock: Clock
+
+    def ask(self, device: Device, talk: Talk[T]) -> Future[T]:
+        """Read among the polls. Cancel the future when tired of waiting."""
 
 
 @dataclass(frozen=True)
@@ -15,7 +31,7 @@ class Overview:
     """Other threads keep changing the parts: copy a deque or dict in one call before walking it."""
 
     config: Config
-    buses: Mapping[str, Bus]
+    buses: Mapping[str, BusView]
     devices: Mapping[str, Device]
     mqtt: MqttStats
     journal: Journal

@@ -39,6 +39,10 @@ class Refused(BusError):
         self.code = code
 
 
+class PortError(Exception):
+    """The port cannot be opened, or has been lost. The message says what to do."""
+
+
 class Request(ABC):
     """One frame to send, and how to know its reply."""
 

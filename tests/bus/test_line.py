@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from tests.support.lines import line, meters, settled
-from twinwire.events import Snapshot
+from twinwire.devices.events import Snapshot
 from twinwire.testkit import Burst
 
 TWO_READS = "max_gap = 0\npoints.a.register = 0\npoints.b.register = 50"

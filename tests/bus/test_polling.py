@@ -10,9 +10,9 @@ import pytest
 
 from tests.support.lines import line, meters, settled, times
 from twinwire.bus.tasks import Task
+from twinwire.config.plugins import Registry
+from twinwire.devices.events import Availability, Snapshot
 from twinwire.driver import Driver, Holding, Identity, Number, Read, Refused, Table, WriteOne
-from twinwire.events import Availability, Snapshot
-from twinwire.registry import Registry
 from twinwire_modbus.driver import Modbus
 
 APART = "points.a.register = 0\npoints.b = { register = 50, setting = true }"

@@ -6,12 +6,13 @@ import pytest
 import serial
 
 from twinwire.bus import ports
-from twinwire.bus.ports import PortError, open_port
-from twinwire.clock import Bell
+from twinwire.bus.ports import open_port
 from twinwire.config import parse
+from twinwire.config.plugins import Registry
 from twinwire.driver import Read, Table
 from twinwire.modbus.frames import seal
-from twinwire.registry import Registry
+from twinwire.system.clock import Bell
+from twinwire.wire import PortError
 
 REQUEST = Read(1, Table.HOLDING, 0, 1).frame
 

@@ -12,7 +12,7 @@ TEN = "\n".join(f"points.r{n}.register = {n}" for n in range(10))
 
 @pytest.fixture
 def check(tmp_path, monkeypatch):
-    monkeypatch.setattr("twinwire.logs.set_up", lambda level: None)
+    monkeypatch.setattr("twinwire.system.logs.set_up", lambda level: None)
 
     def run(devices, *options):
         (tmp_path / "plant.toml").write_text(f'[buses.line]\nport = "/dev/none"\n{devices}')

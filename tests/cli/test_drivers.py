@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.lines import REGISTRY
 from tests.support.tools import ROOT
-from twinwire import reference
+from twinwire.tools import reference
 
 
 def drivers(*arguments):

@@ -6,7 +6,7 @@ import pytest
 
 from tests.web.bench import METER, Bench, twinwire
 from twinwire.bus.session import Session
-from twinwire.cli import readout
+from twinwire.cli import read_output
 
 OVEN = '[devices.oven]\nbus = "line"\ndriver = "yudian"\naddress = 1\n'
 LINES = "trim\t25.0\t°C\nenergy\t18446744073709551614\nlimit\t9\n"
@@ -89,7 +89,7 @@ def test_coils_are_bits(bench):
 
 
 def test_a_terminal_gets_tables_in_which_text_stays_text(bench, monkeypatch):
-    monkeypatch.setattr(readout, "_is_terminal", lambda: True)
+    monkeypatch.setattr(read_output, "_is_terminal", lambda: True)
     bench.edit('"°C"', '"[/red]"')
     assert re.search(
         r"point +value +unit *\ntrim +25.0 +\[/red\]", bench.run("read", "meter").stdout

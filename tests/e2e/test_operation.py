@@ -10,9 +10,10 @@ from tests.support.counter import COUNTER, start_counter
 from tests.support.lines import REGISTRY, meters, settled, submit, times
 from tests.support.plant import BASE, Plant
 from tests.support.tools import wait_for
-from twinwire import app, daemon
 from twinwire.config import load
 from twinwire.driver import Holding, ModbusInstrument
+from twinwire.service import bridge as app
+from twinwire.service import daemon
 
 OTHER = """
 [devices.other]

@@ -13,8 +13,8 @@ from tests.support.lines import REGISTRY
 from tests.support.plant import BASE
 from tests.support.tools import ROOT, wait_for
 from twinwire.config import parse
+from twinwire.config.topics import slug
 from twinwire.driver import Access
-from twinwire.mqtt.topics import slug
 from twinwire.tools import toml
 
 PYTHON = os.environ.get("TWINWIRE_HA_PYTHON", ROOT / ".venv-ha/bin/python")

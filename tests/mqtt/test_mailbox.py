@@ -2,10 +2,10 @@ import select
 
 import pytest
 
-from twinwire.events import Availability, Channel, Snapshot
+from twinwire.devices.events import Availability, Channel, Snapshot
+from twinwire.devices.stats import MqttStats
 from twinwire.mqtt import mailbox as module
 from twinwire.mqtt.mailbox import LONGEST_HOLD, Mailbox
-from twinwire.stats import MqttStats
 
 READING = Snapshot("a", Channel.STATE, {}, 0)
 

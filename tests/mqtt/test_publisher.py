@@ -4,9 +4,9 @@ from decimal import Decimal
 import pytest
 
 from tests.support.lines import line, meters
+from twinwire.config.topics import Topics, slug
 from twinwire.mqtt.connection import Kind
 from twinwire.mqtt.publisher import Publisher
-from twinwire.mqtt.topics import Topics, slug
 
 TOPICS = Topics("b", "twinwire/b", "homeassistant")
 CONFIG = "homeassistant/device/twinwire-b-m1/config"

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from tests.support.tools import wait_for
+from twinwire.devices.stats import MqttStats
 from twinwire.mqtt import spool as module
 from twinwire.mqtt.spool import Spool
 from twinwire.mqtt.spoolfile import SpoolFile, SpoolUnavailable
-from twinwire.stats import MqttStats
 
 SAMPLE = Path(__file__).parent / "samples/spool-v1.sqlite3"
 

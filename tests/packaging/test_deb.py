@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from twinwire.config import load
-from twinwire.registry import Registry
+from twinwire.config.plugins import Registry
 
 EXAMPLE = Path(__file__).parents[2] / "conf/twinwire.toml"
 

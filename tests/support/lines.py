@@ -2,7 +2,7 @@
 
 from twinwire.commands.admission import admit
 from twinwire.config import parse
-from twinwire.registry import Registry
+from twinwire.config.plugins import Registry
 from twinwire.testkit import Rig, rig
 from twinwire_modbus.driver import Modbus
 

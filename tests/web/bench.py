@@ -12,13 +12,13 @@ from tests.support.tools import wait_for
 from tests.web.served import overview
 from twinwire.bus.bus import Bus
 from twinwire.cli import cli
-from twinwire.clock import Clock
 from twinwire.commands import writer
 from twinwire.config import Transport, load
-from twinwire.device import Device
+from twinwire.devices.device import Device
 from twinwire.sim.rig import instruments_for
 from twinwire.sim.serving import PtyServer, TcpServer, free_port
 from twinwire.sim.wire import Wire
+from twinwire.system.clock import Clock
 from twinwire.web.routes import routes
 from twinwire.web.server import WebServer
 

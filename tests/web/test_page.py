@@ -13,7 +13,7 @@ from tests.support.lines import meters
 from tests.support.tools import require, wait_for
 from twinwire.commands.command import Result, Status
 from twinwire.commands.journal import Entry
-from twinwire.stats import MqttStats
+from twinwire.devices.stats import MqttStats
 from twinwire.web.server import TOOL_HEADER, WebServer
 
 FLAGS = (

@@ -7,21 +7,21 @@ from concurrent.futures import Future
 from functools import partial
 from typing import TypeVar
 
-from twinwire.bus.commanding import Commands, end
-from twinwire.bus.errands import Errands
+from twinwire.bus.commands import Commands, end
 from twinwire.bus.guard import Guard
 from twinwire.bus.line import Line
 from twinwire.bus.polling import Poller
-from twinwire.bus.ports import Port, PortError, open_port
+from twinwire.bus.ports import Port, open_port
 from twinwire.bus.schedule import Schedule
 from twinwire.bus.tasks import Link, Role, Task
+from twinwire.bus.tool_requests import ToolRequests
 from twinwire.bus.transactions import transact
-from twinwire.clock import Bell, Clock
 from twinwire.commands.command import Command
 from twinwire.config import BusConfig
-from twinwire.device import Device
-from twinwire.stats import BusStats
-from twinwire.wire import ErrorKind, NoReply, Request, Talk
+from twinwire.devices.device import Device
+from twinwire.devices.stats import BusStats
+from twinwire.system.clock import Bell, Clock
+from twinwire.wire import ErrorKind, NoReply, PortError, Request, Talk
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ class Bus:
         self.pollers: dict[str, Poller] = {}
         self._opener, self._polls = opener, polls
         self._commands = Commands(self.schedule, clock, config.retries)
-        self._errands = Errands()
+        self._tool_requests = ToolRequests()
         self._bell = Bell()
         self._line: Line | None = None
         self._wanted = self._assigned = devices
@@ -68,7 +68,7 @@ class Bus:
 
     def ask(self, device: Device, talk: Talk[T], may_write: bool = False) -> Future[T]:
         """Hold a conversation among the polls. Cancel the future when tired of waiting."""
-        future = self._errands.add(device, talk, may_write)
+        future = self._tool_requests.add(device, talk, may_write)
         self._bell.ring()
         return future
 
@@ -118,8 +118,8 @@ class Bus:
                 if self._logged_problem is None:
                     log.info("bus %s: opened %s", self.config.name, self.config.port)
             self._commands.dispatch(now, self.stats.problem)
-            if self._errands.waiting:
-                self._errands.dispatch(self.pollers, self.schedule, now, self.stats.problem)
+            if self._tool_requests.waiting:
+                self._tool_requests.dispatch(self.pollers, self.schedule, now, self.stats.problem)
                 return  # Whoever steps the bus may be waiting for just this.
             if self._line is None:
                 self.clock.sleep_until(min(until, self._reopen_at), self._bell)
@@ -213,7 +213,7 @@ class Bus:
         self._failed_opens += 1
         self._reopen_at = self.clock.now() + delay
         self._commands.interrupt(str(error))
-        self._errands.fail(error)
+        self._tool_requests.fail(error)
         for poller in self.pollers.values():
             poller.port_lost(NoReply(ErrorKind.PORT, str(error)))
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from twinwire.bus.ports import Port
-from twinwire.clock import Bell, Clock
 from twinwire.config import BusConfig, Transport
-from twinwire.stats import BusStats
+from twinwire.devices.stats import BusStats
+from twinwire.system.clock import Bell, Clock
 from twinwire.wire import Request
 
 log = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from twinwire.bus.tasks import Link, Role, Task
-from twinwire.clock import Clock
+from twinwire.devices.hints import hint
 from twinwire.driver import BusError, Mismatched, NoReply, Pause, Point, Refused, Talk
-from twinwire.hints import hint
+from twinwire.system.clock import Clock
 
 log = logging.getLogger(__name__)
 

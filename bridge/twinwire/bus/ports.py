@@ -15,10 +15,11 @@ from pathlib import Path
 import serial
 import serial.rs485
 
-from twinwire.clock import Bell
 from twinwire.config import BusConfig, Transport
 from twinwire.driver import Parity
 from twinwire.modbus.frames import seal
+from twinwire.system.clock import Bell
+from twinwire.wire import PortError
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +29,6 @@ HALF_OPEN = 15.0
 
 _LONGEST_LEAD, _LEAD_STEP = 150e-6, 3e-6
 _MBAP = struct.Struct(">HHH")
-
-
-class PortError(Exception):
-    """The port cannot be opened, or has been lost. The message says what to do."""
 
 
 class PortBusy(PortError):

@@ -6,12 +6,12 @@ from typing import Self, TypeVar
 
 from twinwire.bus.bus import Bus
 from twinwire.bus.ports import Port, open_port
-from twinwire.clock import Clock
 from twinwire.commands.admission import admit
 from twinwire.commands.command import Result
 from twinwire.config import BusConfig, DeviceConfig
-from twinwire.device import Device
+from twinwire.devices.device import Device
 from twinwire.driver import Point, Reading, Talk
+from twinwire.system.clock import Clock
 
 T = TypeVar("T")
 

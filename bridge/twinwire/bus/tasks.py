@@ -6,7 +6,7 @@ from typing import Any
 
 from twinwire.bus.guard import Guard
 from twinwire.commands.command import Command
-from twinwire.device import Device
+from twinwire.devices.device import Device
 from twinwire.wire import Pause, Request, Talk
 
 

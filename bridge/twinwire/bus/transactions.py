@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from twinwire.bus.line import Heard, Line
 from twinwire.bus.tasks import Role, Task
-from twinwire.clock import Clock
-from twinwire.stats import BusStats, Exchange
+from twinwire.devices.stats import BusStats, Exchange
+from twinwire.system.clock import Clock
 from twinwire.wire import BusError, ErrorKind, NoReply, Request
 
 _MOST_DOUBTS = 3

@@ -8,9 +8,10 @@ from keyword import iskeyword
 
 import click
 
-from twinwire import __version__, logs
-from twinwire.bus.ports import PortError
+from twinwire import __version__
 from twinwire.config import ConfigError
+from twinwire.system import logs
+from twinwire.wire import PortError
 
 # Each is imported only when called, so that the service carries none of the tools.
 _COMMANDS = (

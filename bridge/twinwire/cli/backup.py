@@ -13,9 +13,9 @@ from twinwire.cli.common import (
     say,
 )
 from twinwire.driver.values import listing, to_json
+from twinwire.tools.backups.backup import take_backup
 from twinwire.tools.backups.file import render
 from twinwire.tools.backups.settings import BackupError, unlocked
-from twinwire.tools.backups.taking import take_backup
 from twinwire.tools.drawing import progress_bar
 from twinwire.tools.saving import check_free, save, writing
 

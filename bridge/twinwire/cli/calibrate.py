@@ -8,6 +8,8 @@ import click
 
 from twinwire.bus.session import Session, converse
 from twinwire.cli.common import config_option, device_named, load_config, port_option, say
+from twinwire.config.plugins import Unloaded
+from twinwire.devices.hints import hint
 from twinwire.driver import (
     BusError,
     Driver,
@@ -19,9 +21,7 @@ from twinwire.driver import (
     quote,
 )
 from twinwire.driver.values import to_decimal
-from twinwire.hints import hint
-from twinwire.logs import printable
-from twinwire.registry import Unloaded
+from twinwire.system.logs import printable
 
 
 @click.command("calibrate")

@@ -6,7 +6,7 @@ import click
 
 from twinwire.cli.common import config_option, json_option, load_config, say
 from twinwire.config import BusConfig, Config, ConfigError
-from twinwire.homeassistant import class_problem
+from twinwire.homeassistant.classes import class_problem
 from twinwire.sim.rig import predict_demand
 
 

@@ -8,10 +8,10 @@ import click
 
 from twinwire.config import Config, DeviceConfig, load
 from twinwire.config.buses import port_fields
+from twinwire.config.plugins import Registry
 from twinwire.driver import quote
 from twinwire.driver.options import suggest
-from twinwire.logs import printable
-from twinwire.registry import Registry
+from twinwire.system.logs import printable
 
 config_option = click.option(
     "-c",

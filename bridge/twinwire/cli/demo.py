@@ -15,21 +15,21 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from twinwire.app import Bridge
 from twinwire.cli.common import load_config
 from twinwire.config import Address
 from twinwire.config.network import DEFAULT_LISTEN, address
-from twinwire.daemon import Signals
-from twinwire.device import Device
+from twinwire.config.topics import Topics
+from twinwire.devices.device import Device
+from twinwire.devices.events import Channel
 from twinwire.driver import Flag, Number
 from twinwire.driver.values import quote
-from twinwire.events import Channel
-from twinwire.logs import printable
-from twinwire.mqtt.topics import Topics
 from twinwire.overview import Overview
+from twinwire.service.bridge import Bridge
+from twinwire.service.daemon import Signals
 from twinwire.sim.rig import instruments_for
 from twinwire.sim.serving import LOOPBACK, PtyServer, free_port
 from twinwire.sim.wire import Wire
+from twinwire.system.logs import printable
 
 _BUSES = ("ovens", "plant")
 _PLAIN_PERIOD = 2.0

@@ -3,11 +3,11 @@ from functools import partial
 
 import click
 
-from twinwire import reference
 from twinwire.cli.common import json_option, say
+from twinwire.config.plugins import Registry
 from twinwire.driver import Driver, quote
 from twinwire.driver.options import suggest
-from twinwire.registry import Registry
+from twinwire.tools import reference
 from twinwire.tools.drawing import draw_table
 
 _draw = partial(draw_table, keyed=True)

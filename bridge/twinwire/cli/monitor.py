@@ -14,7 +14,7 @@ from twinwire.cli.common import (
     port_option,
     say,
 )
-from twinwire.cli.watchers import Display, FrameLines, ValueLines, value_table
+from twinwire.cli.monitor_output import Display, FrameLines, ValueLines, value_table
 from twinwire.tools.remote import Service
 from twinwire.tools.watching import Watch, watching
 

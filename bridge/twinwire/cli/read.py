@@ -8,7 +8,7 @@ from click.core import ParameterSource
 from twinwire.bus.ports import PortBusy
 from twinwire.bus.session import Session
 from twinwire.cli.common import config_option, device_named, json_option, load_config, say
-from twinwire.cli.readout import print_points, print_words
+from twinwire.cli.read_output import print_points, print_words
 from twinwire.config import BusConfig, Config, DeviceConfig, Transport
 from twinwire.config.buses import bus_keys, read_buses
 from twinwire.config.problems import Place
@@ -17,7 +17,7 @@ from twinwire.driver.options import register_address
 from twinwire.tools.rawread import TYPES, stranger
 from twinwire.tools.reading import Direct, reader_for
 from twinwire.tools.remote import Service
-from twinwire.web.fresh import MOST_REGISTERS, Unreadable, check_span, keys_of
+from twinwire.web.reads import MOST_REGISTERS, Unreadable, check_span, keys_of
 
 _LINE_OPTIONS = ("baud", "parity", "stop_bits", "timeout", "echo")
 _RAW_OPTIONS = ("count", "table", "types")

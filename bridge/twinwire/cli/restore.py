@@ -14,9 +14,9 @@ from twinwire.cli.common import (
     port_option,
     say,
 )
-from twinwire.device import Device
+from twinwire.devices.device import Device
 from twinwire.driver.values import to_json
-from twinwire.logs import printable
+from twinwire.system.logs import printable
 from twinwire.tools.backups.difference import rows, shown
 from twinwire.tools.backups.file import Backup, load_backup
 from twinwire.tools.backups.planning import Plan, make_plan

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import click
 
-from twinwire import logs
 from twinwire.cli.common import config_option, load_config, port_option
-from twinwire.daemon import serve
-from twinwire.registry import Registry
+from twinwire.config.plugins import Registry
+from twinwire.service.daemon import serve
+from twinwire.system import logs
 
 
 @click.command("run")

@@ -9,8 +9,8 @@ import click
 
 from twinwire.cli.common import json_option, say
 from twinwire.config import BusConfig, buses
+from twinwire.config.plugins import Registry
 from twinwire.driver import Parity
-from twinwire.registry import Registry
 from twinwire.tools.drawing import draw_table, progress_bar
 from twinwire.tools.saving import check_free, save, writing
 from twinwire.tools.scanning.adapters import adapters, stable_name

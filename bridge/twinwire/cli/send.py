@@ -11,9 +11,9 @@ from twinwire.commands.command import Result, Status
 from twinwire.commands.payloads import read_payload
 from twinwire.commands.waiting import EXPIRY
 from twinwire.config.problems import topic_level
+from twinwire.config.topics import ONLINE, Topics
 from twinwire.driver.values import to_json
 from twinwire.mqtt.connection import BrokerError, Connection, Outgoing, dial
-from twinwire.mqtt.topics import ONLINE, Topics
 
 _PATIENCE = 3 * EXPIRY
 _STATUS_PATIENCE = 3.0

@@ -6,7 +6,7 @@ import click
 
 from twinwire.cli.common import config_option, load_config, say
 from twinwire.config import BusConfig
-from twinwire.daemon import Signals, sharpen_timers
+from twinwire.service.daemon import Signals, sharpen_timers
 from twinwire.sim.rig import instruments_for
 from twinwire.sim.serving import PtyServer, Server, TcpServer
 from twinwire.sim.wire import Wire

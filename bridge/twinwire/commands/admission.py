@@ -5,7 +5,7 @@ from collections.abc import Callable
 from twinwire.commands.command import Command, Result, Status
 from twinwire.commands.payloads import Malformed, read_payload
 from twinwire.config.devices import find_point, never_writable
-from twinwire.device import Device
+from twinwire.devices.device import Device
 from twinwire.driver import Access, Number, Point, Rejected, quote
 from twinwire.driver.options import suggest
 from twinwire.driver.values import to_decimal

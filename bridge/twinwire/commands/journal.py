@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from twinwire.commands.command import Result, Status
 from twinwire.commands.limits import Budget
+from twinwire.devices.stats import COMMAND_BUCKETS, Histogram
 from twinwire.driver import quote
-from twinwire.stats import COMMAND_BUCKETS, Histogram
 
 log = logging.getLogger(__name__)
 

@@ -3,10 +3,9 @@
 import logging
 import math
 
-from twinwire.clock import Clock
 from twinwire.commands.command import Command, Status
 from twinwire.commands.limits import Budget
-from twinwire.device import Device
+from twinwire.devices.device import Device
 from twinwire.driver import (
     ABSENT,
     Access,
@@ -23,6 +22,7 @@ from twinwire.driver import (
     quote,
 )
 from twinwire.driver.values import to_json
+from twinwire.system.clock import Clock
 
 log = logging.getLogger(__name__)
 

@@ -9,11 +9,11 @@ from twinwire.config import points
 from twinwire.config.buses import timeout
 from twinwire.config.model import BusConfig, DeviceConfig, Transport
 from twinwire.config.network import relative_to
+from twinwire.config.plugins import Registry, Unloaded, unloaded
 from twinwire.config.problems import Parser, Place, anything, fold, peek
 from twinwire.config.profiles import Profile, read_profile
 from twinwire.driver import Access, Driver, ModbusRequest, Order, Point, Setup, quote
 from twinwire.driver.options import boolean, duration, integer, suggest, text
-from twinwire.registry import Registry, Unloaded, unloaded
 
 
 def _writable(given: object) -> bool | list[str]:

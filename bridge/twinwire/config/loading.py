@@ -9,8 +9,8 @@ from twinwire.config.devices import DeviceTables
 from twinwire.config.files import parse_toml, read_text
 from twinwire.config.model import Config
 from twinwire.config.network import read_http, read_mqtt, relative_to
+from twinwire.config.plugins import Registry
 from twinwire.config.problems import Place, anything, topic_level
-from twinwire.registry import Registry
 
 _TABLES = ("bridge", "mqtt", "http", "buses", "devices")
 

@@ -20,6 +20,7 @@ from twinwire.driver.codecs import (
 )
 from twinwire.driver.facts import (
     Climate,
+    Effect,
     Identity,
     Mismatched,
     Operator,
@@ -71,6 +72,7 @@ __all__ = [
     "Discrete",
     "Document",
     "Driver",
+    "Effect",
     "ErrorKind",
     "Flag",
     "Holding",

@@ -6,7 +6,16 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any, ClassVar
 
-from twinwire.driver.facts import Climate, Identity, Operator, Serial, Setup, Sighting
+from twinwire.driver.facts import (
+    Climate,
+    Effect,
+    Identity,
+    Mismatched,
+    Operator,
+    Serial,
+    Setup,
+    Sighting,
+)
 from twinwire.driver.number import Number
 from twinwire.driver.options import Option
 from twinwire.driver.points import Access, Point
@@ -110,8 +119,28 @@ class Driver:
 
     # Writing
 
+    def confirm(self, known: Identity | None) -> Talk[None]:
+        """Runs before every write, a stop too: ask the instrument what it is, in few requests.
+
+        `known` is what `identify` last gave, if it ever did. Raise Mismatched on proof that a
+        write could mean something else to this instrument: nothing is written, not even a stop.
+        Raise Rejected if it is of the family but has changed: it is identified afresh, and only
+        a stop goes ahead. A BusError also lets only a stop go ahead.
+        """
+        if type(self).identify is Driver.identify:
+            return
+        # On a second driver, so that what this one has learned stays as it is.
+        found = yield from type(self)(self.setup).identify()
+        if found.read_only:
+            raise Mismatched(found.read_only)
+        if known and (known.model, known.serial_number) != (found.model, found.serial_number):
+            raise Rejected("another instrument has taken its place; check it, and send this again")
+
     def check(self, point: Point, value: Value, fresh: Reading) -> None:
-        """Raise Rejected if the write is not allowed now. `fresh` holds the `write_needs`."""
+        """Raise Rejected if the write is not allowed now. `fresh` holds the `write_needs`.
+
+        A stop is not checked.
+        """
 
     def write(self, point: Point, value: Value) -> Talk[None]:
         """Write a valid value to a resolved point. It is read back afterwards."""
@@ -136,6 +165,18 @@ class Driver:
                         raise
                     why = f"register {address} was refused with {self.explain(refusal)}"
                     raise Incomplete(f"only part of the value was written: {why}") from None
+
+    def verify(self, point: Point, value: Value) -> Talk[Effect]:
+        """The register holds the value: does the machine follow it? Asked before `ok`.
+
+        It is also asked before `unchanged`; if the machine does not follow, the value is written.
+        """
+        yield from ()
+        return Effect()
+
+    def progress(self, point: Point) -> str | None:
+        """How far the `write` under way has got, for the result if it is cut off from outside."""
+        return None
 
     def explain_mismatch(self, point: Point) -> str | None:
         """The likely reason why the instrument did not keep what was written."""

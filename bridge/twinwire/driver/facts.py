@@ -88,6 +88,20 @@ class Climate:
     cools: bool = False
     output: str | None = None
     """Above zero while heating or cooling."""
+    active_target: str | None = None
+    """The target in force, where a program or a ramp can differ from `target`."""
+    hold: Value = None
+    """The value of `switch` with which control goes on but the program waits."""
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What a value that stands in its register does to the machine."""
+
+    follows: bool = True
+    """False if the machine does something else. The result is then `mismatch`."""
+    remark: str | None = None
+    """What the user should know; it goes into the result either way."""
 
 
 class Operator(Protocol):

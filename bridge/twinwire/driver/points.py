@@ -75,7 +75,13 @@ class Point:
     always_write: bool = False
     """Write even if the instrument already holds the value."""
     stop: Value = None
-    """The value that stops the machine. It goes first, and is tried even when offline."""
+    """The value that stops the machine. It is always written; every other value is a start."""
+    start_needs: tuple[str, ...] = ()
+    """With `stop`: the points that say what a start will do, such as a speed or a program.
+
+    A start is rejected if a command for one of them has just failed. A `Document` named here is
+    also marked on disk while it is written, and nothing starts until it is whole.
+    """
     backup: bool = True
     """False for a writable point that starts something or is no lasting setting."""
 
@@ -211,6 +217,10 @@ class Document(Point):
         if not isinstance(given, Mapping):
             raise Rejected(f"{quote(given)} is not a JSON object")
         return given
+
+    def differences(self, wanted: Value, held: Value) -> str | None:
+        """Which parts of what the instrument holds are not as wanted, such as "segments 3, 4"."""
+        return None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -22,8 +22,8 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from twinwire.clock import Bell
 from twinwire.config import Address, MqttConfig
+from twinwire.system.clock import Bell
 
 log = logging.getLogger(__name__)
 

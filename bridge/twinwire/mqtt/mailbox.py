@@ -6,9 +6,9 @@ from collections.abc import Callable
 from time import monotonic
 from typing import TypeAlias
 
-from twinwire.clock import Bell
-from twinwire.events import Event, Snapshot, Streamed
-from twinwire.stats import MqttStats
+from twinwire.devices.events import Event, Snapshot, Streamed
+from twinwire.devices.stats import MqttStats
+from twinwire.system.clock import Bell
 
 Letter: TypeAlias = Event | Callable[[], None]
 

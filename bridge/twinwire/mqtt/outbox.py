@@ -2,9 +2,9 @@
 
 from collections import deque
 
+from twinwire.devices.stats import MqttStats
 from twinwire.mqtt.connection import Connection, Kind, Outgoing
 from twinwire.mqtt.spool import Message, Spool
-from twinwire.stats import MqttStats
 
 MOST_RESULTS = 1000
 

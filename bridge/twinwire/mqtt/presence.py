@@ -6,10 +6,10 @@ import os
 import socket
 from collections.abc import Callable
 
+from twinwire.config.topics import OFFLINE, ONLINE, Topics
+from twinwire.devices.stats import MqttStats
 from twinwire.driver import quote
 from twinwire.mqtt.connection import Outgoing
-from twinwire.mqtt.topics import OFFLINE, ONLINE, Topics
-from twinwire.stats import MqttStats
 
 log = logging.getLogger(__name__)
 

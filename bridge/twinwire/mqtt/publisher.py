@@ -6,15 +6,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 
-from twinwire.clock import timestamp
 from twinwire.config.problems import topic_level
-from twinwire.device import Device
+from twinwire.config.topics import OFFLINE, ONLINE, RETAINED, Topics
+from twinwire.devices.device import Device
+from twinwire.devices.events import Availability, Channel, Event, Snapshot, Streamed
 from twinwire.driver import Number, Value
 from twinwire.driver.values import to_json
-from twinwire.events import Availability, Channel, Event, Snapshot, Streamed
+from twinwire.homeassistant.discovery import discovery, removals
 from twinwire.mqtt.connection import Kind, Outgoing
-from twinwire.mqtt.discovery import discovery, removals
-from twinwire.mqtt.topics import OFFLINE, ONLINE, RETAINED, Topics
+from twinwire.system.clock import timestamp
 
 HEARTBEAT = 55.0
 """State goes out this often even if nothing changes."""

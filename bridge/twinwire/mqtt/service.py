@@ -7,19 +7,19 @@ from contextlib import suppress
 from functools import partial
 
 from twinwire.bus.bus import Bus
-from twinwire.clock import Clock
 from twinwire.commands.journal import Journal
 from twinwire.config import Config
-from twinwire.device import Device
+from twinwire.config.topics import OFFLINE, ONLINE, Topics, slug
+from twinwire.devices.device import Device
+from twinwire.devices.stats import MqttStats
+from twinwire.mqtt.commands import Intake
 from twinwire.mqtt.connection import BrokerError, Connection, Incoming, dial
-from twinwire.mqtt.intake import Intake
 from twinwire.mqtt.mailbox import Mailbox
 from twinwire.mqtt.outbox import Outbox
 from twinwire.mqtt.presence import INSTANCE, Presence
 from twinwire.mqtt.publisher import Publisher
 from twinwire.mqtt.spool import Spool
-from twinwire.mqtt.topics import OFFLINE, ONLINE, Topics, slug
-from twinwire.stats import MqttStats
+from twinwire.system.clock import Clock
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from twinwire.stats import MqttStats
+from twinwire.devices.stats import MqttStats
 
 if TYPE_CHECKING:
     from twinwire.mqtt.spoolfile import SpoolFile

@@ -5,15 +5,15 @@ from typing import TypeVar
 
 from twinwire.bus import session
 from twinwire.bus.bus import Bus
-from twinwire.clock import ManualClock
 from twinwire.commands.command import Result
 from twinwire.config import BusConfig, DeviceConfig
-from twinwire.device import Device
+from twinwire.devices.device import Device
+from twinwire.devices.events import Event
 from twinwire.driver import Instrument, Talk, Value
 from twinwire.driver.values import to_json
-from twinwire.events import Event
 from twinwire.sim.virtual import VirtualPort
 from twinwire.sim.wire import Wire
+from twinwire.system.clock import ManualClock
 
 T = TypeVar("T")
 

@@ -12,10 +12,10 @@ from bisect import insort
 from contextlib import suppress
 from pathlib import Path
 
-from twinwire.clock import Bell
 from twinwire.config import Address, Transport
 from twinwire.modbus.frames import seal
 from twinwire.sim.wire import Burst, Wire
+from twinwire.system.clock import Bell
 
 _SPEEDS = {
     getattr(termios, name): int(name[1:])

@@ -2,10 +2,11 @@
 
 from bisect import insort
 
-from twinwire.bus.ports import Port, PortError
-from twinwire.clock import Bell, ManualClock
+from twinwire.bus.ports import Port
 from twinwire.config import BusConfig
 from twinwire.sim.wire import Burst, Wire
+from twinwire.system.clock import Bell, ManualClock
+from twinwire.wire import PortError
 
 
 class VirtualPort(Port):

@@ -8,6 +8,7 @@ from decimal import Decimal
 
 from twinwire.commands.command import Status
 from twinwire.config.devices import KEYS
+from twinwire.devices.events import Channel
 from twinwire.driver import (
     Access,
     BusError,
@@ -19,8 +20,7 @@ from twinwire.driver import (
     Request,
 )
 from twinwire.driver.values import to_json
-from twinwire.events import Channel
-from twinwire.homeassistant import class_problem
+from twinwire.homeassistant.classes import class_problem
 from twinwire.sim.rig import Rig
 from twinwire.testkit.rigs import rig
 

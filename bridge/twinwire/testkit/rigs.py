@@ -3,8 +3,8 @@
 import re
 
 from twinwire.config import parse
+from twinwire.config.plugins import Registry
 from twinwire.driver import Driver
-from twinwire.registry import Registry
 from twinwire.sim.rig import Rig
 
 

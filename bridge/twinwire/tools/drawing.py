@@ -8,7 +8,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 from rich.text import Text
 
-from twinwire.logs import printable
+from twinwire.system.logs import printable
 
 _PIPE_WIDTH = 200
 

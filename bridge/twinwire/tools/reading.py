@@ -7,7 +7,7 @@ from twinwire.bus.session import Session, converse
 from twinwire.config import Config, DeviceConfig
 from twinwire.driver import Span
 from twinwire.tools.remote import Service, open_or_ask
-from twinwire.web import fresh
+from twinwire.web import reads
 
 
 class Direct:
@@ -18,12 +18,12 @@ class Direct:
 
     def read_points(
         self, device: DeviceConfig, keys: Sequence[str], only_live: bool
-    ) -> fresh.Readout:
-        talk = fresh.read_points(device, keys, only_live, self._bus.clock)
+    ) -> reads.Readout:
+        talk = reads.read_points(device, keys, only_live, self._bus.clock)
         return converse(self._bus, self._devices[device.name], talk)
 
     def read_words(self, device: DeviceConfig, span: Span) -> list[int | None]:
-        talk = fresh.read_words(device, span, self._bus.clock)
+        talk = reads.read_words(device, span, self._bus.clock)
         return converse(self._bus, self._devices[device.name], talk)
 
 

@@ -10,15 +10,16 @@ from typing import TypeVar, cast
 from urllib.parse import urlencode
 
 from twinwire import __version__
-from twinwire.bus.ports import PortBusy, PortError
+from twinwire.bus.ports import PortBusy
 from twinwire.config import Address, BusConfig, Config, DeviceConfig
 from twinwire.driver import Span, quote
 from twinwire.web.api import LONGEST_READ, MOST_DEVICES, SEPARATOR, DevicesReport
 from twinwire.web.devices import DeviceReport, Show
 from twinwire.web.frames import FramesReport
-from twinwire.web.fresh import Readout, Unreadable
+from twinwire.web.reads import Readout, Unreadable
 from twinwire.web.server import TOOL_HEADER
 from twinwire.web.status import StatusReport
+from twinwire.wire import PortError
 
 T = TypeVar("T")
 

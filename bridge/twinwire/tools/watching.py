@@ -6,14 +6,14 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from twinwire.bus.bus import Bus
-from twinwire.bus.ports import PortError
-from twinwire.clock import Clock
 from twinwire.config import BusConfig, Config, DeviceConfig
-from twinwire.device import Device
+from twinwire.devices.device import Device
+from twinwire.system.clock import Clock
 from twinwire.tools.remote import Service, open_or_ask
 from twinwire.web.devices import DeviceReport, Show, Survey
 from twinwire.web.frames import FramesReport, frames_report
 from twinwire.web.traffic import Meter
+from twinwire.wire import PortError
 
 _LAST_TRANSACTION = 2.0
 

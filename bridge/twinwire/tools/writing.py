@@ -2,14 +2,15 @@
 
 from contextlib import ExitStack
 
-from twinwire.bus.ports import PortBusy, PortError
+from twinwire.bus.ports import PortBusy
 from twinwire.bus.session import Session
 from twinwire.commands.admission import writable_point
 from twinwire.commands.command import Result, Status
 from twinwire.config import Config, DeviceConfig
+from twinwire.devices.hints import hint
 from twinwire.driver import Rejected, quote
-from twinwire.hints import hint
 from twinwire.tools.remote import Service, open_or_ask
+from twinwire.wire import PortError
 
 
 def write(config: Config, wanted: DeviceConfig, point: str, payload: bytes) -> Result:

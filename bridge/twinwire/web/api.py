@@ -8,20 +8,19 @@ from http import HTTPStatus
 from typing import TypedDict, TypeVar
 from weakref import WeakKeyDictionary
 
-from twinwire.bus.bus import Bus
-from twinwire.bus.ports import PortError
-from twinwire.device import Device
+from twinwire.devices.device import Device
+from twinwire.devices.stats import RECENT_FRAMES
 from twinwire.driver import Span, Table, Talk, quote
 from twinwire.driver.options import suggest
 from twinwire.driver.values import listing, to_json
-from twinwire.overview import Overview
-from twinwire.stats import RECENT_FRAMES
-from twinwire.web import fresh
+from twinwire.overview import BusView, Overview
+from twinwire.web import reads
 from twinwire.web.devices import DeviceReport, Show, Survey
 from twinwire.web.frames import FramesReport, frames_report
 from twinwire.web.server import TOOL_HEADER, Call, Response, Route
 from twinwire.web.status import StatusReport, status_report
 from twinwire.web.traffic import Meter
+from twinwire.wire import PortError
 
 T = TypeVar("T")
 Choices = TypeVar("Choices", bound=StrEnum)
@@ -46,7 +45,7 @@ class _Refusal(Exception):
 class Api:
     def __init__(self, overview: Callable[[], Overview]) -> None:
         self._overview = overview
-        self._meters: WeakKeyDictionary[Bus, Meter] = WeakKeyDictionary()
+        self._meters: WeakKeyDictionary[BusView, Meter] = WeakKeyDictionary()
         # One report at a time: however many browsers ask, the buses compete with one thread.
         self._turn = threading.Lock()
 
@@ -102,25 +101,25 @@ class Api:
             only_errors="errors" in call.query,
         )
 
-    def _read(self, call: Call) -> fresh.Readout:
+    def _read(self, call: Call) -> reads.Readout:
         bus, device = self._target(call)
         try:
-            keys = fresh.keys_of(device.config, _names(call, "points"))
+            keys = reads.keys_of(device.config, _names(call, "points"))
         except ValueError as error:
             raise _Refusal(str(error)) from None
-        talk = fresh.read_points(device.config, keys, "live" in call.query, bus.clock)
+        talk = reads.read_points(device.config, keys, "live" in call.query, bus.clock)
         return _ask(bus, device, talk)
 
     def _registers(self, call: Call) -> Mapping[str, object]:
         bus, device = self._target(call)
         table, start = _one_of(call, "table", Table), _number(call, "register", 0)
         try:
-            span = fresh.check_span(Span(table, start, _number(call, "count", 1)))
+            span = reads.check_span(Span(table, start, _number(call, "count", 1)))
         except ValueError as error:
             raise _Refusal(str(error)) from None
-        return {"words": _ask(bus, device, fresh.read_words(device.config, span, bus.clock))}
+        return {"words": _ask(bus, device, reads.read_words(device.config, span, bus.clock))}
 
-    def _target(self, call: Call) -> tuple[Bus, Device]:
+    def _target(self, call: Call) -> tuple[BusView, Device]:
         if not call.from_tool:
             raise _Refusal(
                 "this puts requests on the wire, so it is only for programs on the bridge's own "
@@ -142,11 +141,11 @@ def _answer(report: Callable[[Call], object], call: Call) -> Response:
     return Response(to_json(document).encode() + b"\n", "application/json", status)
 
 
-def _ask(bus: Bus, device: Device, talk: Talk[T]) -> T:
+def _ask(bus: BusView, device: Device, talk: Talk[T]) -> T:
     future = bus.ask(device, talk)
     try:
         return future.result(LONGEST_READ)
-    except fresh.Unreadable as error:
+    except reads.Unreadable as error:
         raise _Refusal(str(error), HTTPStatus.BAD_GATEWAY) from None
     except PortError as error:
         raise _Refusal(str(error), HTTPStatus.SERVICE_UNAVAILABLE) from None

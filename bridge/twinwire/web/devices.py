@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal, TypedDict
 
-from twinwire.bus.bus import Bus
-from twinwire.clock import timestamp
-from twinwire.device import Device
-from twinwire.events import Channel
-from twinwire.hints import offline_hints, online_hints
+from twinwire.devices.device import Device
+from twinwire.devices.events import Channel
+from twinwire.devices.hints import offline_hints, online_hints
+from twinwire.overview import BusView
+from twinwire.system.clock import timestamp
 from twinwire.web.points import PointReport, point_report
 from twinwire.web.traffic import Traffic, TrafficReport
 
@@ -51,7 +51,7 @@ class DeviceReport(TypedDict):
 class Survey:
     """One look at a bus and its devices, from any thread."""
 
-    bus: Bus
+    bus: BusView
     devices: Sequence[Device]
     traffic: Traffic
 

@@ -3,9 +3,9 @@
 from collections.abc import Container, Mapping
 from typing import TypedDict
 
-from twinwire.clock import timestamp
-from twinwire.device import Device
-from twinwire.stats import RECENT_FRAMES, BusStats, Exchange
+from twinwire.devices.device import Device
+from twinwire.devices.stats import RECENT_FRAMES, BusStats, Exchange
+from twinwire.system.clock import timestamp
 from twinwire.wire import BusError, ErrorKind, Refused
 
 _MOST_BYTES = 260

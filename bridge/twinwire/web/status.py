@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import TypedDict
 
 from twinwire import __version__
-from twinwire.clock import timestamp
 from twinwire.commands.journal import Entry
 from twinwire.config import Address, Transport
+from twinwire.devices.hints import bus_hints
 from twinwire.driver import quote
-from twinwire.hints import bus_hints
-from twinwire.logs import printable
 from twinwire.overview import Overview
+from twinwire.system.clock import timestamp
+from twinwire.system.logs import printable
 from twinwire.web.devices import Survey
 from twinwire.web.traffic import Tally, TrafficReport
 

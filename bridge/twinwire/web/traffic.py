@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypedDict
 
-from twinwire.bus.bus import Bus
 from twinwire.config import Transport
-from twinwire.device import Device
-from twinwire.stats import Exchange
+from twinwire.devices.device import Device
+from twinwire.devices.stats import Exchange
+from twinwire.overview import BusView
 from twinwire.wire import ErrorKind
 
 WINDOW = 60.0
@@ -99,7 +99,7 @@ class Meter:
         self._marks: list[Traffic] = []
         self._last: tuple[float, Traffic] | None = None
 
-    def measure(self, bus: Bus, devices: Sequence[Device]) -> Traffic:
+    def measure(self, bus: BusView, devices: Sequence[Device]) -> Traffic:
         """Up to the last minute. A first look reaches back as far as the bus's recent frames."""
         now = bus.clock.now()
         if self._last and now - self._last[0] < _KEPT_FOR:
@@ -114,7 +114,7 @@ class Meter:
         return self._last[1]
 
 
-def _in_recent_frames(bus: Bus, devices: Sequence[Device]) -> Traffic:
+def _in_recent_frames(bus: BusView, devices: Sequence[Device]) -> Traffic:
     wall, kept, span = bus.clock.wall(), list(bus.stats.recent), WINDOW - _MARK_SPACING
     recent = [each for each in kept if 0 <= wall - each.wall < span]
     if recent and len(recent) == len(kept):

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.plant import BASE
 from tests.support.tools import wait_for
-from twinwire.events import Streamed
+from twinwire.devices.events import Streamed
 from twinwire.testkit import Status
 
 PERIOD = 4000

@@ -4,8 +4,8 @@ import pytest
 
 from tests.support.lines import line, settled, writes
 from twinwire.config import ConfigError
+from twinwire.devices.events import Channel
 from twinwire.driver import BusError, Setup, Sighting
-from twinwire.events import Channel
 from twinwire.modbus.frames import seal
 from twinwire.testkit import Status, check_driver, rig
 from twinwire_ec6000.driver import Ec6000

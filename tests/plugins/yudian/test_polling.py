@@ -3,9 +3,9 @@ from decimal import Decimal
 import pytest
 
 from twinwire.config import parse
+from twinwire.config.plugins import Registry
+from twinwire.devices.events import Channel
 from twinwire.driver import Refused, Span, Table
-from twinwire.events import Channel
-from twinwire.registry import Registry
 from twinwire.testkit import Rig, Status
 from twinwire_yudian.driver import Yudian
 

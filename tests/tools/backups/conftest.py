@@ -1,17 +1,17 @@
 import pytest
 
 from twinwire.bus.session import Session
-from twinwire.clock import ManualClock
 from twinwire.config import parse
-from twinwire.registry import Registry
+from twinwire.config.plugins import Registry
 from twinwire.sim.rig import instruments_for
 from twinwire.sim.virtual import VirtualPort
 from twinwire.sim.wire import Wire
+from twinwire.system.clock import ManualClock
+from twinwire.tools.backups.backup import take_backup
 from twinwire.tools.backups.file import load_backup, render
 from twinwire.tools.backups.planning import make_plan
 from twinwire.tools.backups.restoring import Restore
 from twinwire.tools.backups.settings import unlocked
-from twinwire.tools.backups.taking import take_backup
 from twinwire_yudian.simulator import Controller
 
 REGISTRY = Registry.installed()

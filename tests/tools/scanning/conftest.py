@@ -1,12 +1,12 @@
 import pytest
 
-from twinwire.clock import ManualClock
 from twinwire.config import BusConfig, parse
+from twinwire.config.plugins import Registry
 from twinwire.driver import Serial
-from twinwire.registry import Registry
 from twinwire.sim.rig import Rig
 from twinwire.sim.virtual import VirtualPort
 from twinwire.sim.wire import Wire
+from twinwire.system.clock import ManualClock
 from twinwire.tools.scanning.proposal import propose
 from twinwire.tools.scanning.scan import Scan
 from twinwire.tools.scanning.search import Search

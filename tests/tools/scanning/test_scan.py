@@ -3,7 +3,6 @@ from itertools import count
 
 import pytest
 
-from twinwire.bus.ports import PortError
 from twinwire.config import Address, Transport
 from twinwire.driver import (
     Driver,
@@ -21,6 +20,7 @@ from twinwire.driver import (
 )
 from twinwire.modbus.frames import seal
 from twinwire.sim.wire import Burst
+from twinwire.wire import PortError
 from twinwire_dm010.simulator import Module
 from twinwire_ec6000.simulator import Inverter
 from twinwire_ohr.simulator import Controller as Ohr

@@ -1,7 +1,7 @@
 import pytest
 
+from twinwire.config.plugins import Registry
 from twinwire.driver import Parity
-from twinwire.registry import Registry
 from twinwire.tools.scanning.search import Search, parse_addresses
 
 DRIVERS = Registry.installed().drivers.values()

@@ -7,7 +7,7 @@ from decimal import Decimal
 from twinwire.bus.session import Session
 from twinwire.config.devices import find_point
 from twinwire.config.problems import Place
-from twinwire.device import Device
+from twinwire.devices.device import Device
 from twinwire.driver import ABSENT, Number, Point, Reading, Rejected, Value, quote
 from twinwire.driver.number import MOST_DECIMALS
 from twinwire.driver.options import suggest

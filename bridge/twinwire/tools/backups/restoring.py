@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from twinwire.bus.session import Session
 from twinwire.commands.command import Result, Status
-from twinwire.device import Device
+from twinwire.devices.device import Device
 from twinwire.driver import Reading, Value, quote
 from twinwire.driver.values import to_json
 from twinwire.tools.backups.planning import Plan, in_order, value_in

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from twinwire.bus.ports import PortError
 from twinwire.bus.session import Session
 from twinwire.config import DeviceConfig
-from twinwire.device import Device
+from twinwire.devices.device import Device
+from twinwire.devices.hints import hint
 from twinwire.driver import ABSENT, Access, Driver, Point, Reading, Stream
-from twinwire.hints import hint
+from twinwire.wire import PortError
 
 
 class BackupError(Exception):

@@ -6,7 +6,7 @@ from twinwire.config.points import read_point
 from twinwire.config.problems import Place
 from twinwire.driver import Access, Order
 from twinwire.driver.options import integer
-from twinwire.homeassistant import class_problem
+from twinwire.homeassistant.classes import class_problem
 from twinwire.tools.importing.climates import climate
 from twinwire.tools.importing.controls import cover, light, switch
 from twinwire.tools.importing.fields import Fields, whole

@@ -9,7 +9,7 @@ from twinwire.driver import quote
 from twinwire.driver.options import integer, one_of, positive
 from twinwire.tools.importing.entities import PLATFORMS, read_address, read_interval, read_parts
 from twinwire.tools.importing.fields import Fields, whole
-from twinwire.tools.importing.finding import find_hubs, or_left_out
+from twinwire.tools.importing.hub_search import find_hubs, or_left_out
 from twinwire.tools.importing.model import Entity, Entries, Hub, Imported, Kind, Note, Unusable
 from twinwire.tools.importing.parsing import too_deep
 from twinwire.tools.importing.source import Item, Source

@@ -5,12 +5,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from twinwire.bus.ports import Port, PortError
+from twinwire.bus.ports import Port
 from twinwire.bus.session import Session, converse
-from twinwire.clock import Bell, Clock
 from twinwire.config import BusConfig, DeviceConfig
-from twinwire.device import Device
+from twinwire.devices.device import Device
 from twinwire.driver import Driver, ErrorKind, Request, Setup, Talk
+from twinwire.system.clock import Bell, Clock
+from twinwire.wire import PortError
 
 T = TypeVar("T")
 

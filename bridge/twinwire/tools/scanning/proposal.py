@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from twinwire.config import BusConfig, ConfigError, parse
+from twinwire.config.plugins import Registry
 from twinwire.driver import Serial, Span
-from twinwire.registry import Registry
 from twinwire.tools import toml
 from twinwire.tools.scanning.findings import Finding, Match, Report
 

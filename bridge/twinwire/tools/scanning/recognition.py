@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from twinwire.bus.ports import PortError
 from twinwire.driver import BusError, Driver, NoReply, Setup, Sighting, Talk
 from twinwire.tools.scanning.findings import Finding, Match
-from twinwire.tools.scanning.knocks import MODBUS, Candidate
+from twinwire.tools.scanning.first_requests import MODBUS, Candidate
 from twinwire.tools.scanning.probe import Probe
 from twinwire.tools.scanning.survey import survey
 from twinwire.tools.scanning.sweep import Answer, patience
+from twinwire.wire import PortError
 
 _MOST_STEPS = 50
 

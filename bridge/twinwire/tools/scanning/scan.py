@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
-from twinwire.bus.ports import Port, PortError, open_port
-from twinwire.clock import Clock
+from twinwire.bus.ports import Port, open_port
 from twinwire.config import BusConfig, Transport
 from twinwire.driver import Driver, Read, Serial, Table
+from twinwire.system.clock import Clock
 from twinwire.tools.scanning.findings import Finding, Match, Report
-from twinwire.tools.scanning.knocks import Door, doors_at
+from twinwire.tools.scanning.first_requests import Door, doors_at
 from twinwire.tools.scanning.probe import Probe
 from twinwire.tools.scanning.recognition import recognise, unnamed
 from twinwire.tools.scanning.search import Search
 from twinwire.tools.scanning.sweep import PATIENCE, Answer, Sweep
+from twinwire.wire import PortError
 
 INTERRUPTED = "interrupted"
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from twinwire.config import Transport
 from twinwire.driver import NoReply, Request
-from twinwire.tools.scanning.knocks import Door
+from twinwire.tools.scanning.first_requests import Door
 from twinwire.tools.scanning.probe import SHORTEST_FRAME, Knocked, Probe
 
 WAIT = 0.07

@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from twinwire import __version__
-from twinwire.app import Bridge
-from twinwire.clock import Bell, Clock
 from twinwire.config import Config, ConfigError
+from twinwire.service.bridge import Bridge
+from twinwire.system.clock import Bell, Clock
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 
 from twinwire import __version__
 from twinwire.config import DeviceConfig
+from twinwire.config.topics import Topics, slug
+from twinwire.devices.events import Channel, Description
 from twinwire.driver import Access, Button, Choice, Climate, Flag, Number, Point, Text
 from twinwire.driver.values import to_json
-from twinwire.events import Channel, Description
-from twinwire.homeassistant import METERED, class_problem
-from twinwire.mqtt.topics import Topics, slug
+from twinwire.homeassistant.classes import METERED, class_problem
 
 Json: TypeAlias = dict[str, Any]
 

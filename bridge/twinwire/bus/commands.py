@@ -4,11 +4,11 @@ from collections import deque
 
 from twinwire.bus.schedule import Schedule
 from twinwire.bus.tasks import Link, Role, Task
-from twinwire.clock import Clock
 from twinwire.commands.command import Command
 from twinwire.commands.waiting import EXPIRED, EXPIRY, MOST_WAITING, Waiting
 from twinwire.commands.writer import Writer
 from twinwire.driver import Document
+from twinwire.system.clock import Clock
 
 
 class Commands:

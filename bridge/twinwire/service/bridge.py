@@ -5,14 +5,14 @@ import threading
 from typing import NamedTuple
 
 from twinwire.bus.bus import Bus
-from twinwire.clock import Clock
 from twinwire.commands.journal import Journal
 from twinwire.config import Address, Config
-from twinwire.device import Device
+from twinwire.devices.device import Device
+from twinwire.devices.stats import MqttStats
 from twinwire.mqtt.mailbox import Mailbox
 from twinwire.mqtt.service import MqttService
 from twinwire.overview import Overview
-from twinwire.stats import MqttStats
+from twinwire.system.clock import Clock
 from twinwire.web.routes import routes
 from twinwire.web.server import WebServer
 

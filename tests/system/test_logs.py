@@ -2,7 +2,7 @@ import logging
 import subprocess
 import sys
 
-from twinwire.logs import Lines
+from twinwire.system.logs import Lines
 
 
 def test_a_message_stays_one_line_whatever_it_holds():
@@ -12,7 +12,7 @@ def test_a_message_stays_one_line_whatever_it_holds():
 
 def test_a_reader_that_stalls_does_not_stall_the_logging_thread():
     script = (
-        "import logging, twinwire.logs as logs; logs.set_up(logging.INFO, background=True)\n"
+        "import logging, twinwire.system.logs as logs; logs.set_up(logging.INFO, background=True)\n"
         "for n in range(5000): logging.info('x' * 500)\n"
         "print('done', flush=True)"
     )

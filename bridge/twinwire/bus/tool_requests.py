@@ -7,38 +7,37 @@ from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from twinwire.bus.polling import Poller
-from twinwire.bus.ports import PortError
 from twinwire.bus.schedule import Schedule
 from twinwire.bus.tasks import Role, Task
-from twinwire.device import Device
-from twinwire.wire import Talk
+from twinwire.devices.device import Device
+from twinwire.wire import PortError, Talk
 
 T = TypeVar("T")
 
-MOST_ERRANDS = 4
+MOST_REQUESTS = 4
 
 
-class _Errand(NamedTuple):
+class _ToolRequest(NamedTuple):
     device: Device
     talk: Talk[Any]
     role: Role
     future: Future[Any]
 
 
-class Errands:
+class ToolRequests:
     """A future fails with what its conversation raises, or with PortError."""
 
     def __init__(self) -> None:
-        self.waiting: deque[_Errand] = deque()
+        self.waiting: deque[_ToolRequest] = deque()
         self._begun: list[Future[Any]] = []
 
     def add(self, device: Device, talk: Talk[T], may_write: bool) -> Future[T]:
         future: Future[T] = Future()
-        if len(self.waiting) + sum(not each.done() for each in self._begun) >= MOST_ERRANDS:
+        if len(self.waiting) + sum(not each.done() for each in self._begun) >= MOST_REQUESTS:
             future.set_exception(PortError("too many reads wait for this bus; try again"))
         else:
             self.waiting.append(
-                _Errand(device, talk, Role.COMMAND if may_write else Role.TOOL, future)
+                _ToolRequest(device, talk, Role.COMMAND if may_write else Role.TOOL, future)
             )
         return future
 

@@ -13,16 +13,16 @@ from rich.live import Live
 from rich.table import Column, Table
 from rich.text import Text
 
-from twinwire import logs
-from twinwire.bus.ports import PortError
 from twinwire.cli.common import say
-from twinwire.clock import timestamp
 from twinwire.config import DeviceConfig
 from twinwire.driver.values import to_json
-from twinwire.logs import printable
+from twinwire.system import logs
+from twinwire.system.clock import timestamp
+from twinwire.system.logs import printable
 from twinwire.tools.watching import Watch
 from twinwire.web.frames import Frame
 from twinwire.web.points import PointReport
+from twinwire.wire import PortError
 
 Display: TypeAlias = Callable[[Sequence[Watch]], None]
 """Shows what is new."""

@@ -3,6 +3,7 @@
 from decimal import Decimal
 from typing import NamedTuple
 
+from twinwire.devices.events import Channel
 from twinwire.driver import (
     UINT16,
     Button,
@@ -17,7 +18,6 @@ from twinwire.driver import (
     Stream,
 )
 from twinwire.driver.values import quote
-from twinwire.events import Channel
 
 
 class Row(NamedTuple):

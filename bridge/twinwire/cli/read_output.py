@@ -10,10 +10,10 @@ import click
 from twinwire.cli.common import say
 from twinwire.driver import Span
 from twinwire.driver.values import to_json
-from twinwire.logs import printable
+from twinwire.system.logs import printable
 from twinwire.tools.rawread import TYPES, View, views
-from twinwire.web.fresh import Readout
 from twinwire.web.points import PointReport
+from twinwire.web.reads import Readout
 
 _LEFT = ("point", "unit", "remark", "register", "order", "string")
 _LONGEST_NUMBER = 24

@@ -1,9 +1,9 @@
 """Takes a backup."""
 
 from twinwire.bus.session import Session
-from twinwire.clock import timestamp
-from twinwire.device import Device
+from twinwire.devices.device import Device
 from twinwire.driver.values import listing
+from twinwire.system.clock import timestamp
 from twinwire.tools.backups.file import Backup
 from twinwire.tools.backups.settings import (
     BackupError,

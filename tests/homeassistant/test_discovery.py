@@ -3,8 +3,8 @@ from decimal import Decimal
 import pytest
 
 from tests.support.lines import settled
-from twinwire.mqtt.discovery import discovery
-from twinwire.mqtt.topics import Topics
+from twinwire.config.topics import Topics
+from twinwire.homeassistant.discovery import discovery
 from twinwire_modbus.driver import Modbus
 from twinwire_yudian.driver import Yudian
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from twinwire.clock import Clock
 from twinwire.config import DeviceConfig
+from twinwire.devices.events import Availability, Channel, Description, Listener, Snapshot, Streamed
+from twinwire.devices.stats import DeviceStats
 from twinwire.driver import ABSENT, Driver, Identity, Point, Reading, Rejected, Stream, Value
-from twinwire.events import Availability, Channel, Description, Listener, Snapshot, Streamed
-from twinwire.stats import DeviceStats
+from twinwire.system.clock import Clock
 
 log = logging.getLogger(__name__)
 

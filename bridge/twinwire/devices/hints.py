@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from twinwire.device import Device
+from twinwire.devices.device import Device
+from twinwire.devices.stats import BusStats
 from twinwire.driver import ErrorKind, Mismatched, NoReply, Refused
-from twinwire.stats import BusStats
 
 FEWEST_ERRORS = 3
 ERROR_SHARE = 0.05

@@ -4,18 +4,18 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from twinwire.bus.bus import Bus
-from twinwire.clock import Clock
 from twinwire.commands.admission import admit
 from twinwire.commands.command import Result, Status
 from twinwire.commands.journal import Entry, Journal
 from twinwire.commands.limits import Budget
-from twinwire.device import Device
+from twinwire.config.topics import Topics
+from twinwire.devices.device import Device
 from twinwire.driver import quote
 from twinwire.driver.options import suggest
 from twinwire.driver.values import to_json
 from twinwire.mqtt.connection import Incoming, Kind, Outgoing
 from twinwire.mqtt.mailbox import Mailbox
-from twinwire.mqtt.topics import Topics
+from twinwire.system.clock import Clock
 
 MOST_PER_SECOND = 200
 _LONGEST_LEVEL = 256

@@ -6,13 +6,13 @@ Each has a driver of its own, so that it cannot disturb what the polling one rem
 from collections.abc import Iterable, Sequence
 from typing import TypedDict
 
-from twinwire.clock import Clock, timestamp
 from twinwire.config import DeviceConfig
 from twinwire.config.devices import find_point
-from twinwire.device import Device
+from twinwire.devices.device import Device
+from twinwire.devices.hints import hint
 from twinwire.driver import ABSENT, Driver, Reading, Refused, Span, Stream, Talk, quote
 from twinwire.driver.options import suggest
-from twinwire.hints import hint
+from twinwire.system.clock import Clock, timestamp
 from twinwire.web.points import PointReport, point_report
 
 MOST_REGISTERS = 125

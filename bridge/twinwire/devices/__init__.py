@@ -1,0 +1,1 @@
+"""What is known of each device now: its values, events, counters and hints."""

@@ -1,0 +1,1 @@
+"""All that twinwire knows about Home Assistant."""

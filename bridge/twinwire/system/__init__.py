@@ -1,0 +1,1 @@
+"""What every part needs of the machine: time, the log and files."""
