@@ -181,3 +181,10 @@ def test_any_family_takes_overrides_and_points_of_the_users_own():
 
 def test_the_example_config_is_valid():
     assert load(ROOT / "conf/twinwire.toml", REGISTRY).warnings == ()
+
+
+@pytest.mark.parametrize("scheme", ["rtu+tcp", "modbus+tcp"])
+def test_a_gateway_may_ask_for_a_pause_after_connecting(scheme):
+    bus = f'[buses.far]\nport = "{scheme}://127.0.0.1:8899"\n'
+    assert parse(bus, REGISTRY).buses["far"].connect_delay == 0
+    assert parse(bus + 'connect_delay = "1500ms"', REGISTRY).buses["far"].connect_delay == 1.5

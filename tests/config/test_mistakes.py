@@ -41,6 +41,7 @@ def problems(text):
         ("[buses.a]", "buses.a.port: missing; add a line such as"),
         ('[buses.a]\nport = "tcp://gateway:502"', '"rtu+tcp://HOST:PORT" for a serial server'),
         (BUS + 'parity = "mark"', 'buses.line.parity: "mark" is not one of "none", "even", "odd"'),
+        (BUS + 'connect_delay = "2s"', "line.connect_delay: only rtu+tcp:// and modbus+tcp://"),
         (BUS + '[buses.b]\nport = "/dev/../dev/ttyUSB0"', 'the same port as bus "line"'),
         (ROOM.replace('"th"', '"yudain"'), 'no driver "yudain"; did you mean "yudian"?'),
         (ROOM.replace('bus = "line"', 'bus = "lin"'), 'no bus "lin"; did you mean "line"?'),

@@ -21,6 +21,13 @@ def timeout(given: object) -> float:
     return seconds
 
 
+def connect_delay(given: object) -> float:
+    seconds = duration(given)
+    if seconds > 60:
+        raise ValueError('must be at most "60s"')
+    return seconds
+
+
 def port_fields(given: object, folder: Path) -> dict[str, Any]:
     """The fields of a BusConfig that a `port` decides."""
     port = text(given)
@@ -50,6 +57,7 @@ def bus_keys(folder: Path) -> dict[str, Parser]:
         "timeout": timeout,
         "late_reply": duration,
         "retries": integer(0, 10),
+        "connect_delay": connect_delay,
     }
 
 
@@ -64,6 +72,8 @@ def read_buses(table: object, at: Place, folder: Path) -> dict[str, BusConfig]:
         bus = buses[name] = BusConfig(name, serial=Serial(**line), **values)
         if bus.server and bus.rs485:
             (here / "rs485").error("only a local serial port has this mode; remove it")
+        if bus.port and not bus.server and bus.connect_delay:
+            (here / "connect_delay").error("only rtu+tcp:// and modbus+tcp:// connect; remove it")
         if bus.transport is Transport.MODBUS_TCP:
             if bus.echo:
                 (here / "echo").error("Modbus TCP has no echo; remove it")

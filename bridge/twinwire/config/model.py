@@ -52,6 +52,8 @@ class BusConfig:
     timeout: float = 0.2
     late_reply: float = 1.0
     retries: int = 1
+    connect_delay: float = 0.0
+    """Seconds from a TCP connection's opening to its first request."""
 
 
 @dataclass(frozen=True)
