@@ -1,15 +1,12 @@
 import json
 from decimal import Decimal
 
-import pytest
-
 from tests.support.lines import line, meters
 from twinwire.config.topics import Topics, slug
 from twinwire.mqtt.connection import Kind
 from twinwire.mqtt.publisher import Publisher
 
 TOPICS = Topics("b", "twinwire/b", "homeassistant")
-CONFIG = "homeassistant/device/twinwire-b-m1/config"
 
 
 class Published:
@@ -17,7 +14,7 @@ class Published:
 
     def __init__(self, points, extra=""):
         self.rig, self.sent = line(meters(1, extra, points)), []
-        self.publisher = Publisher(TOPICS, True, self.sent.append)
+        self.publisher = Publisher(TOPICS, self.sent.append)
         self.publisher.assign(self.rig.devices, 0)
 
     def run(self, seconds):
@@ -70,26 +67,6 @@ def test_a_device_is_offline_until_its_first_state_is_out():
         ("state", '{"a":100,"b":100,'),
         ("availability", "online"),
     ]
-
-
-def test_components_that_are_gone_or_of_another_kind_are_removed_first():
-    subject = Published("points.a.register = 0\npoints.b.register = 1", 'writable = ["b"]')
-    old = {key: {"platform": "sensor", "unique_id": key} for key in ("a", "b", "c")}
-    subject.sent.clear()
-    subject.publisher.found_discovery("m1", json.dumps({"components": old}).encode())
-    first, then = (payload["components"] for payload in subject.payloads(CONFIG))
-    assert (first["b"], first["c"]) == ({"platform": "sensor"},) * 2
-    assert {key: c["platform"] for key, c in then.items()} == {"a": "sensor", "b": "number"}
-
-
-@pytest.mark.parametrize(
-    "payload", [b"\xff", b"[]", b'{"components": 5}', b'{"components": {"x": 1}}']
-)
-def test_a_retained_discovery_message_that_is_junk_is_ignored(payload):
-    subject = Published("points.a.register = 0")
-    subject.sent.clear()
-    subject.publisher.found_discovery("m1", payload)
-    assert subject.sent == []
 
 
 def test_ids_are_plain_stable_and_distinct():

@@ -49,6 +49,8 @@ class Description:
     points: tuple[Point, ...]
     identity: Identity = field(default_factory=Identity)
     climate: Climate | None = None
+    complete: bool = True
+    """False while some points are unread: they are left out, and so are limits that they set."""
 
 
 Event: TypeAlias = Snapshot | Streamed | Availability | Description

@@ -12,7 +12,6 @@ from twinwire.devices.device import Device
 from twinwire.devices.events import Availability, Channel, Event, Snapshot, Streamed
 from twinwire.driver import Number, Value
 from twinwire.driver.values import to_json
-from twinwire.homeassistant.discovery import discovery, removals
 from twinwire.mqtt.connection import Kind, Outgoing
 from twinwire.system.clock import timestamp
 
@@ -57,11 +56,9 @@ class _Shown:
 
 
 class Publisher:
-    def __init__(self, topics: Topics, discover: bool, send: Callable[[Outgoing], None]) -> None:
-        self._topics, self._discover, self._send = topics, discover, send
+    def __init__(self, topics: Topics, send: Callable[[Outgoing], None]) -> None:
+        self._topics, self._send = topics, send
         self._shown: dict[str, _Shown] = {}
-        self._announced: dict[str, object] = {}
-        """By device, the components that Home Assistant may have, as `removals` wants them."""
 
     def assign(self, devices: Mapping[str, Device], now: float) -> None:
         for name in self._shown.keys() - devices.keys():
@@ -95,8 +92,6 @@ class Publisher:
         elif isinstance(event, Availability):
             shown.online = event.online
             self._send_availability(name)
-        else:
-            self._send_discovery(name)
 
     def beat(self, now: float) -> None:
         for shown in self._shown.values():
@@ -115,31 +110,25 @@ class Publisher:
             shown.online = False
             self._send_availability(name)
 
-    def found_devices(self, payload: bytes) -> None:
-        """The broker retains this list from an earlier run; some may have left the config.
+    def found_devices(self, payload: bytes) -> list[str]:
+        """The broker retains this list from an earlier run. Clears and returns those that left.
 
         Only what is on it is ever cleared, as other programs may publish below the same base.
         """
+        gone = []
         with suppress(ValueError, RecursionError):
             listed = json.loads(payload)
             for name in listed if isinstance(listed, list) else ():
                 if isinstance(name, str) and name not in self._shown:
                     self.clear(topic_level(name))
-
-    def found_discovery(self, name: str, payload: bytes) -> None:
-        """The broker retains this, and it may have components that have left the config."""
-        with suppress(ValueError, RecursionError):
-            self._announced[name] = json.loads(payload)
-            self._send_discovery(name, only_for_removals=True)
+                    gone.append(name)
+        return gone
 
     def clear(self, name: str) -> None:
-        self._announced.pop(name, None)
-        topics = [self._topics.discovery(name)] if self._discover else []
-        for topic in (*topics, *(self._topics.device(name, leaf) for leaf in RETAINED)):
-            self._send(Outgoing(topic, "", retain=True))
+        for leaf in RETAINED:
+            self._send(Outgoing(self._topics.device(name, leaf), "", retain=True))
 
     def _repeat(self, name: str, now: float) -> None:
-        self._send_discovery(name)
         for feed in self._shown[name].feeds.values():
             self._send_feed(feed, now)
         self._send_availability(name)
@@ -157,16 +146,3 @@ class Publisher:
     def _send_availability(self, name: str) -> None:
         payload = ONLINE if self._shown[name].online else OFFLINE
         self._send(Outgoing(self._topics.device(name, "availability"), payload, retain=True))
-
-    def _send_discovery(self, name: str, only_for_removals: bool = False) -> None:
-        device = self._shown[name].device
-        if not self._discover or device.description is None:
-            return
-        present = discovery(self._topics, device.config, device.description)
-        first = removals(self._announced.get(name), present)
-        platforms = {key: {"platform": c["platform"]} for key, c in present["components"].items()}
-        self._announced[name] = {"components": platforms}
-        if first or not only_for_removals:
-            for document in filter(None, (first, present)):
-                payload = to_json(document) if document["components"] else ""
-                self._send(Outgoing(self._topics.discovery(name), payload, retain=True))

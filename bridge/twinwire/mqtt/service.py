@@ -5,21 +5,25 @@ import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
 from twinwire.bus.bus import Bus
 from twinwire.commands.journal import Journal
 from twinwire.config import Config
-from twinwire.config.topics import OFFLINE, ONLINE, Topics, slug
+from twinwire.config.topics import OFFLINE, Topics, slug
 from twinwire.devices.device import Device
 from twinwire.devices.stats import MqttStats
 from twinwire.mqtt.commands import Intake
-from twinwire.mqtt.connection import BrokerError, Connection, Incoming, dial
+from twinwire.mqtt.connection import BrokerError, Connection, Incoming, Outgoing, dial
 from twinwire.mqtt.mailbox import Mailbox
 from twinwire.mqtt.outbox import Outbox
 from twinwire.mqtt.presence import INSTANCE, Presence
 from twinwire.mqtt.publisher import Publisher
 from twinwire.mqtt.spool import Spool
 from twinwire.system.clock import Clock
+
+if TYPE_CHECKING:
+    from twinwire.homeassistant.announcer import Announcer
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +34,19 @@ _STEADY = 10.0
 _FIRST_DIAL = 2.0
 """States wait this long for the first connection, so that a normal start spools nothing."""
 _TICK = 0.5
+
+
+def _announcer(topics: Topics, outbox: Outbox) -> "Announcer":
+    from twinwire.homeassistant.announcer import Announcer
+
+    def send(topic: str, payload: str) -> None:
+        outbox.send(Outgoing(topic, payload, retain=True))
+
+    def subscribe(filters: list[str]) -> None:
+        if outbox.connection:
+            outbox.connection.subscribe(filters)
+
+    return Announcer(topics, send, subscribe)
 
 
 class MqttService:
@@ -44,10 +61,10 @@ class MqttService:
         size = config.mqtt.spool_size
         self._spool = Spool(path, size, stats, mailbox.bell.ring) if size else None
         self._outbox = Outbox(self._spool, stats)
-        self._publisher = Publisher(topics, config.mqtt.discovery, self._outbox.send)
+        self._publisher = Publisher(topics, self._outbox.send)
+        self._announcer = _announcer(topics, self._outbox) if config.mqtt.discovery else None
         self._presence = Presence(topics, stats, self._outbox.send)
         self._intake = Intake(topics, mailbox, journal, clock, self._outbox.send)
-        self._discovery_topics: dict[str, str] = {}
         self._dialer: threading.Thread | None = None
         self._dialed: list[Connection | BrokerError] = []
         self._failures, self._dial_at, self._connected_at = 0, 0.0, 0.0
@@ -83,6 +100,8 @@ class MqttService:
                 if now >= beat_at:
                     beat_at = now + 1
                     self._publisher.beat(now)
+                    if self._announcer:
+                        self._announcer.beat(now)
                 self._wait(now)
             self._sign_off()
         finally:
@@ -98,6 +117,8 @@ class MqttService:
                     letter()
                 else:
                     self._publisher.handle(letter, now)
+                    if self._announcer:
+                        self._announcer.handle(letter)
             except Exception:  # A plugin's value or point that cannot be published.
                 log.exception("could not publish for %s", getattr(letter, "device", "a command"))
 
@@ -156,24 +177,24 @@ class MqttService:
             topics.base,
         )
         connection.subscribe([topics.status, topics.instance, topics.devices])
-        if self._config.discovery:
-            connection.subscribe([topics.home_assistant, *self._discovery_topics])
         connection.subscribe([topics.command("+", "+")])
         self._outbox.connected(connection)
+        if self._announcer:
+            self._announcer.connected(now)
         self._stats.connected, self._stats.problem, self._connected_at = True, None, now
         self._repeat(now)
 
     def _repeat(self, now: float) -> None:
         self._outbox.behind = False
+        if self._announcer:
+            self._announcer.repeat()
         self._publisher.repeat(now)
         self._presence.announce()
 
     def _assign(self, devices: Mapping[str, Device], buses: Mapping[str, Bus]) -> None:
         self._intake.devices, self._intake.buses = devices, buses
-        topics = {self._topics.discovery(name): name for name in devices}
-        if self._outbox.connection and self._config.discovery:
-            self._outbox.connection.subscribe(topics.keys() - self._discovery_topics.keys())
-        self._discovery_topics = topics
+        if self._announcer:
+            self._announcer.assign(devices, self._clock.now())
         self._publisher.assign(devices, self._clock.now())
 
     def _receive(self, message: Incoming, now: float) -> None:
@@ -182,16 +203,16 @@ class MqttService:
             case [device, "set", point]:
                 self._intake.receive(device, point, message)
             case ["devices"] if message.retained:
-                self._publisher.found_devices(payload)
+                for name in self._publisher.found_devices(payload):
+                    if self._announcer:
+                        self._announcer.clear(name)
             case ["status"] if payload == OFFLINE.encode() and not message.retained:
                 self._repeat(now)  # The last will of an earlier run, or a twin that left.
             case ["instance"] if not message.retained:
                 self._presence.instance_seen(payload)
-        if topic == self._topics.home_assistant:
-            if payload == ONLINE.encode() and not message.retained:
-                self._publisher.repeat(now)
-        elif message.retained and topic in self._discovery_topics:
-            self._publisher.found_discovery(self._discovery_topics[topic], payload)
+        if self._announcer and self._announcer.receive(topic, payload, message.retained):
+            self._announcer.repeat()
+            self._publisher.repeat(now)
 
     def _sign_off(self) -> None:
         self._read_letters(self._clock.now())
