@@ -69,3 +69,42 @@ def test_a_string_loses_its_padding_and_is_null_if_it_is_no_text():
     assert register.decode((0x4142, 0x4320, 0x0058)) == "ABC"
     assert register.encode("ABC") == (0x4142, 0x4300, 0)
     assert register.decode((0xFFFF,) * 3) is None
+
+
+@pytest.mark.parametrize(
+    ("words", "text"),
+    [
+        ((0x4142, 0x43FF, 0xFFFF), "ABC"),
+        ((0x4142, 0x20FF, 0xFFFF), "AB"),
+        ((0x0041, 0x0042, 0x0043), "ABC"),
+        ((0x0041, 0x0042, 0xFFFF), "AB"),
+        ((0x0041, 0x0020, 0x00FF), "A"),
+        ((0x0041, 0x0000, 0x5858), "A"),
+        ((0x4100, 0x4200, 0x0000), "AB"),
+        ((0x4100, 0x5858, 0x5800), "A"),
+        ((0x0000, 0x0041, 0x0042), ""),
+        ((0x41FF, 0x4243, 0x0000), None),
+        ((0x0001, 0x0002, 0x0003), None),
+    ],
+)
+@pytest.mark.parametrize("order", Order)
+def test_text_is_found_whatever_its_padding_and_however_many_a_register(words, text, order):
+    assert Holding(0, String(3), order=order).decode(order.arrange(words)) == text
+
+
+@pytest.mark.parametrize("order", Order)
+@pytest.mark.parametrize(
+    ("held", "written"),
+    [
+        ((0x0058, 0x0059, 0x005A), (0x0041, 0x0042, 0)),
+        ((0x5800, 0x5900, 0xFFFF), (0x4100, 0x4200, 0)),
+        ((0x5859, 0x5A00, 0x0000), (0x4142, 0, 0)),
+        ((0x0000, 0x0000, 0x0000), (0x4142, 0, 0)),
+    ],
+)
+def test_text_is_written_in_the_form_that_is_held_even_after_a_short_one(held, written, order):
+    register, words = Holding(0, String(3), order=order), order.arrange(held)
+    for text in ("Q", "", "AB"):
+        words = register.encode(text, words)
+        assert register.decode(words) == text
+    assert words == order.arrange(written)

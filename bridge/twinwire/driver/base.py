@@ -18,7 +18,7 @@ from twinwire.driver.facts import (
 )
 from twinwire.driver.number import Number
 from twinwire.driver.options import Option
-from twinwire.driver.points import Access, Point
+from twinwire.driver.points import Access, Point, Text
 from twinwire.driver.reader import Reader
 from twinwire.driver.registers import Register
 from twinwire.driver.simulated import Instrument, ModbusInstrument
@@ -146,7 +146,8 @@ class Driver:
         """Write a valid value to a resolved point. It is read back afterwards."""
         register = point.register
         assert register, f"{point.key} has no register, so the driver must override write"
-        around = () if register.bit is None else (yield from self.fetch(register.span))
+        follows = register.bit is not None or (isinstance(point, Text) and point.readable)
+        around = (yield from self.fetch(register.span)) if follows else ()
         yield from self.store(register, register.encode(point.to_raw(value), around))
 
     def store(self, register: Register, words: Sequence[int]) -> Talk[None]:

@@ -6,7 +6,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
+from itertools import takewhile
 from typing import Literal, TypeAlias
+
+from twinwire.driver.values import Rejected, quote
 
 Raw: TypeAlias = int | Decimal | str
 """A register's content, before any scale or option name is applied."""
@@ -90,19 +93,50 @@ class Float(Codec):
 
 @dataclass(frozen=True)
 class String(Codec):
-    """Text of a fixed number of registers, padded with NULs or spaces."""
+    """Text of a fixed number of registers, padded with NULs, spaces or FF.
+
+    A register holds two characters, or on some devices one, in either of its bytes.
+    """
 
     words: int
     name: str = "string"
 
     def decode(self, data: bytes) -> str | None:
+        if not data.strip(b"\xff"):  # Erased memory, or Modbus's usual "no value".
+            return None
+        half = _half_in_use(data)
+        characters = data if half is None else data[half::2]
         try:
-            return data.partition(b"\0")[0].decode().rstrip(" ")
+            text = characters.partition(b"\0")[0].rstrip(b" \xff").decode()
         except UnicodeDecodeError:
             return None
+        return text if half is None or text.isprintable() else None
 
-    def encode(self, raw: Raw) -> bytes:
-        return str(raw).encode().ljust(2 * self.words, b"\0")
+    def encode(self, raw: Raw, like: bytes = b"") -> bytes:
+        """As many characters a register as in `like`, the present content. Raises Rejected."""
+        characters, half = str(raw).encode(), _half_in_use(like)
+        if half is None:
+            return characters.ljust(2 * self.words, b"\0")
+        if len(characters) > self.words:
+            raise Rejected(
+                f"{quote(raw)} is longer than the {self.words} bytes that fit: "
+                "the device keeps one character in each register"
+            )
+        # A shorter text gets spaces, or the next write could not tell this form from the other.
+        least = min(1 if half else 2, self.words)
+        data = bytearray(2 * self.words)
+        data[half::2] = characters.ljust(least).ljust(self.words, b"\0")
+        return bytes(data)
+
+
+def _half_in_use(data: bytes) -> int | None:
+    """0 or 1 if text stands only in that byte of each register; None if it is in both."""
+    words = (data[at : at + 2] for at in range(0, len(data), 2))
+    used = list(takewhile(lambda word: word.strip(b"\0\xff"), words))
+    if used and not any(word[0] for word in used):
+        return 1
+    # One such register is just a text of one character.
+    return 0 if len(used) > 1 and not any(word[1] for word in used) else None
 
 
 UINT16 = Integer("uint16", 1, signed=False)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
-from twinwire.driver.codecs import UINT16, Codec, Integer, Order, Raw, integer_range
+from twinwire.driver.codecs import UINT16, Codec, Integer, Order, Raw, String, integer_range
 from twinwire.modbus.frames import Table, pack_words, unpack_words
 from twinwire.modbus.planning import Span
 
@@ -50,8 +50,12 @@ class Register:
         return bits - (1 << self.width) if negative else bits
 
     def encode(self, raw: Raw, around: Sequence[int] = ()) -> tuple[int, ...]:
-        """The words to write. A bit field keeps the other bits of `around`, the present words."""
-        if self.bit is None:
+        """The words to write. Of `around`, the present words, a bit field keeps the other bits,
+        and a text the number of characters in each.
+        """
+        if isinstance(self.codec, String):
+            data = self.codec.encode(raw, like=self._to_bytes(around))
+        elif self.bit is None:
             data = self.codec.encode(raw)
         else:
             mask = (1 << self.width) - 1 << self.bit
