@@ -11,6 +11,7 @@ def _write_function(given: object) -> int | None:
 class Modbus(Driver):
     name = "modbus"
     title = "Any Modbus device"
+    addresses = range(1, 256)  # Modbus reserves 248 to 255, but devices come set to them.
 
     max_read = Option(options.integer(1, 125), 125, "The most registers in one read.")
     max_gap = Option(

@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 _NOTHING = (
     "check the power and the wiring (try swapping A and B), and the address and baud rate on the "
-    "instrument; --addresses 0-247 tries every address, and --timeout 1s waits longer"
+    "instrument; --addresses 0-255 tries every address, and --timeout 1s waits longer"
 )
 
 
@@ -64,7 +64,7 @@ def _each(parse: Callable[[object], T]) -> Callable[[object, object, tuple[str, 
     default="1-32",
     show_default=True,
     metavar="LIST",
-    help="Such as 0-247, or 1,5,10-12.",
+    help="Such as 0-255, or 1,5,10-12.",
 )
 @click.option(
     "--timeout", type=buses.timeout, metavar="TIME", help="Wait this long at each silent address."

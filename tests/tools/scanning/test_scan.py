@@ -85,6 +85,13 @@ def test_the_config_names_a_yudians_protocol(cable, protocol):
     assert line.bridge().values()["setpoint"] == 180
 
 
+def test_a_device_at_a_reserved_address_is_found_and_its_config_works(cable):
+    line = cable(ModbusInstrument(254, [Holding(0)]))
+    assert [found[0] for found in line.scan(addresses=range(252, 256))] == [254]
+    assert "address = 254" in line.proposal.config
+    assert all(device.online for device in line.bridge().devices.values())
+
+
 def test_address_0_is_tried_but_never_as_a_modbus_broadcast(cable):
     line = cable(Yudian(0))
     assert line.scan(addresses=[0, 1]) == [(0, "yudian", "certain")]
