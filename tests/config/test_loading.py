@@ -188,3 +188,29 @@ def test_a_gateway_may_ask_for_a_pause_after_connecting(scheme):
     bus = f'[buses.far]\nport = "{scheme}://127.0.0.1:8899"\n'
     assert parse(bus, REGISTRY).buses["far"].connect_delay == 0
     assert parse(bus + 'connect_delay = "1500ms"', REGISTRY).buses["far"].connect_delay == 1.5
+
+
+@pytest.mark.parametrize("address", [248, 255])
+def test_a_modbus_device_on_a_serial_line_may_have_a_reserved_address(address):
+    config = parse(CLEAN.replace("= 16", f"= {address}"), REGISTRY)
+    assert config.devices["meter"].setup.address == address
+
+
+def test_devices_share_the_points_of_their_profile_unless_they_change_them(tmp_path):
+    (tmp_path / "p.toml").write_text('[points.a]\nregister = 0\ntype = "int32"')
+    own = ["", "", 'order = "CDAB"', "points.a.scale = 2"]
+    text = '[buses.line]\nport = "/dev/none"\n' + "".join(
+        f'[devices.m{n}]\nbus = "line"\ndriver = "modbus"\naddress = {n}\n'
+        f'profile = "p.toml"\n{keys}\n'
+        for n, keys in enumerate(own, 1)
+    )
+    a, b, swapped, scaled = (
+        d.setup.extra[0] for d in loaded(tmp_path, text.encode()).devices.values()
+    )
+    assert a is b
+    assert (a.register.order, a.scale, swapped.register.order, scaled.scale) == (
+        "ABCD",
+        1,
+        "CDAB",
+        2,
+    )

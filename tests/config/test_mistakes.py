@@ -81,6 +81,31 @@ def problems(text):
         (POINT + "interval = 5s", 'put text and times in quotes, as in interval = "1s"'),
         (POINT + "unit = “V”", "use straight quotes"),
         (POINT + "register = 1", "given twice; keep one"),
+        (POINT + "on = 0", "0 would mean both on and off"),
+        (POINT + "on = 70000", "p.on: 70000 cannot be in this register"),
+        (POINT + "off = []", "p.off: needs a code to write"),
+        (POINT + "on = 2\ninverted = true", "p.inverted: does not go with on"),
+        (POINT + "otherwise = 1", "p.otherwise: has no meaning for a number"),
+        (POINT + 'options = ["a"]\notherwise = "b"', 'p.otherwise: "b" is not one of "a"'),
+        (POINT + 'on = 2\nstate_from = "p"', "is for a flag with readable = false"),
+        (POINT + 'on = 2\nreadable = false\nstate_from = "p"', 'no readable flag "p"'),
+        (POINT + 'floor = 0\naccess = "operator"', "floor and ceiling are for readings"),
+        (POINT + "floor = 2\nceiling = 1", "p.floor: is above ceiling"),
+        (POINT + "address = 4", 'p.address: unknown key; twinwire calls it "register"'),
+        (POINT + 'Unit-Of-Measurement = "V"', 'twinwire calls it "unit"'),
+        (POINT + 'swap = "word"', 'twinwire calls it "order", as in order = "CDAB"'),
+        (POINT + "slave = 2", "the device's table has it, as address"),
+        (POINT + "precision = 2", "there is no such setting"),
+        (POINT + "mni = 2", 'did you mean "min"?'),
+        (ROOM + "slave = 2", 'twinwire calls it "address"'),
+        (ROOM + "baud = 9600", "it belongs under [buses.NAME]"),
+        (BUS + "baudrate = 9600", 'twinwire calls it "baud"'),
+        (BUS + "stopbits = 1", 'did you mean "stop_bits"?'),
+        (BUS + "data_bits = 8", "there is no such setting: Modbus RTU always has 8 data bits"),
+        ('[mqtt]\nbroker = "a"', 'twinwire calls it "host"'),
+        ("[devices.窑炉]", 'in quotes, as in [devices."窑炉"]'),
+        ('[devices."窑.1".points.Öfen 2] # é', 'in quotes, as in [devices."窑.1".points."Öfen 2"]'),
+        ("points.温度.register = 1", 'in quotes, as in points."温度".register'),
         ("[devices.窑]", "put a name in other scripts in quotes"),
         ("a = " + "[" * 5000, "nested more than 16 deep"),
         ("a" + ".a" * 200_000 + " = 1", "nested more than 16 deep"),
@@ -110,7 +135,14 @@ def test_all_mistakes_are_reported_at_once():
 
 @pytest.mark.parametrize(
     "line",
-    ["password = 8675309", "password = pw8675309", 'pasword = "8675309"', 'host = "me:8675309@x"'],
+    [
+        '密码 = "8675309"',
+        "密码 8675309",
+        "password = 8675309",
+        "password = pw8675309",
+        'pasword = "8675309"',
+        'host = "me:8675309@x"',
+    ],
 )
 def test_no_message_repeats_a_password(line):
     assert "8675309" not in str(problems(f'[mqtt]\nusername = "me"\n{line}'))
@@ -126,3 +158,25 @@ def test_a_file_that_is_missing_or_far_too_large_is_refused(tmp_path):
 def test_a_declared_point_cannot_open_a_register_that_the_driver_keeps_local():
     (problem,) = problems(OVEN + 'writable = ["mine"]\npoints.mine.register = 22')
     assert '"mine" is kept from all commands' in problem
+
+
+def test_another_tools_word_for_register_is_explained_beside_a_drivers_points_too():
+    assert 'twinwire calls it "register"' in problems(ROOM + "points.mine.address = 4")[0]
+
+
+@pytest.mark.parametrize(
+    ("second", "warned"),
+    [
+        ('register = 1, table = "input", type = "float32"', True),
+        ('register = 1, table = "input"', True),
+        ('register = 2, table = "input", type = "float32"', False),
+        ('register = 0, table = "input", type = "uint32"', False),
+        ('register = 1, table = "input", bit = 0', False),
+        ('register = 1, type = "float32"', False),
+    ],
+)
+def test_a_value_that_starts_inside_another_is_a_warning(second, warned):
+    first = 'points.a = { register = 0, table = "input", type = "float32" }'
+    warnings = parse(f"{METER}points.b = {{ {second} }}\n{first}", REGISTRY).warnings
+    start = 'config: devices.m.points.b.register: 1 is inside "a", a float32 at input 0-1; '
+    assert [each[: len(start)] for each in warnings] == [start] * warned

@@ -9,10 +9,11 @@ from twinwire.config import points
 from twinwire.config.buses import timeout
 from twinwire.config.model import BusConfig, DeviceConfig, Transport
 from twinwire.config.network import relative_to
+from twinwire.config.overlaps import warn_of_overlaps
 from twinwire.config.plugins import Registry, Unloaded, unloaded
 from twinwire.config.problems import Parser, Place, anything, fold, peek
 from twinwire.config.profiles import Profile, read_profile
-from twinwire.driver import Access, Driver, ModbusRequest, Order, Point, Setup, quote
+from twinwire.driver import Access, Driver, Flag, ModbusRequest, Order, Point, Setup, quote
 from twinwire.driver.options import boolean, duration, integer, suggest, text
 
 
@@ -95,7 +96,8 @@ class DeviceTables:
         try:
             driver = family(setup)
             if not isinstance(driver, Unloaded):
-                driver = family(_with_points(driver, values, profile, at))
+                if (whole := _with_points(driver, values, profile, at)) != setup:
+                    driver = family(whole)
                 _check(driver, bus, at)
         except ValueError as error:
             at.error(str(error))
@@ -174,7 +176,8 @@ def _with_points(driver: Driver, values: Mapping[str, Any], profile: Profile, at
             tables[key.casefold()] = first, table, here
     # A register that a family's driver does not know may do anything, so it must be named.
     access = Access.EXPERT if driver.points else Access.OPERATOR
-    extra, overrides = [], {}
+    order = values.get("order", Order.ABCD)
+    declared, overrides = [], {}
     for key, table, here in tables.values():
         if known := find_point(key, driver.points.values()):
             if known.key in overrides:
@@ -184,11 +187,26 @@ def _with_points(driver: Driver, values: Mapping[str, Any], profile: Profile, at
             here.error(
                 f"no such point, and no register for a new one; {suggest(key, driver.points)}"
             )
-        elif point := points.read_point(key, table, here, access, values.get("order", Order.ABCD)):
-            extra.append(_fitted(point, driver, here))
+        elif point := profile.read_point(key, table, here, access, order):
+            declared.append((_fitted(point, driver, here), here))
     if not tables and not driver.points and "profile" not in values:
         at.error(f'has no points; add a table [{at.path}.points.NAME], or profile = "FILE"')
-    return replace(driver.setup, extra=tuple(extra), overrides=overrides)
+    warn_of_overlaps(declared)
+    known_points = [*driver.points.values(), *(point for point, _ in declared)]
+    extra = tuple(_linked(point, known_points, here) for point, here in declared)
+    return replace(driver.setup, extra=extra, overrides=overrides)
+
+
+def _linked(point: Point, known: list[Point], at: Place) -> Point:
+    """The point with the very key of the one that it names."""
+    if not isinstance(point, Flag) or point.state_from is None:
+        return point
+    flags = [each for each in known if isinstance(each, Flag) and each.readable and not each.hidden]
+    if source := find_point(point.state_from, flags):
+        return replace(point, state_from=source.key)
+    hint = suggest(point.state_from, [each.key for each in flags])
+    (at / "state_from").error(f"no readable flag {quote(point.state_from)}; {hint}")
+    return point
 
 
 def _fitted(point: Point, driver: Driver, at: Place) -> Point:

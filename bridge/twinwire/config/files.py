@@ -25,6 +25,8 @@ UNDECODED = re.compile("[\udc80-\udcff]")
 _HEX_REGISTER = re.compile(r"register[\"']?\s*=\s*(0x[0-9a-f_]{1,20})", re.IGNORECASE)
 _STRINGS_AND_COMMENTS = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*+\'?|#.*')
 _LONG_KEY = re.compile(rf"(?:\.[^.,=\n]*+){{{MOST_DEPTH}}}")
+_HEAD = re.compile(r"\[[^#]*\]|[^=#:]*(?==)")
+_NAME = re.compile(r""""[^"]*"|'[^']*'|[^\s.\[\]](?:[^.\[\]]*[^\s.\[\]])?""")
 
 
 def read_text(path: Path) -> str:
@@ -111,10 +113,21 @@ def _hint(text: str, message: str) -> str:
         (r"=\s*[+-]?\d+,\d", "write decimals with a point"),
         (r"=\s*(True|TRUE|False|FALSE)\b", "write true and false in lower case"),
         (r"=\s*0\d+\s*$", "leave out leading zeros"),
-        (r"^[^=]*[^\x00-\x7f]", 'put a name in other scripts in quotes, as in [devices."窑"]'),
+        (r"^[^=]*[^\x00-\x7f]", f"put a name in other scripts in quotes, as in {_requoted(line)}"),
         (r"=\s*[^\s\"'\[{]", 'put text and times in quotes, as in interval = "1s"'),
         (r"^\s*\w+\s*:", "write key = value"),
     ):
         if re.search(pattern, code):
             return f"; {hint}"
     return ""
+
+
+def _requoted(line: str) -> str:
+    """A line's header or key, with the names that need it in quotes. Never its value: a secret."""
+
+    def quoted(piece: re.Match[str]) -> str:
+        name = piece[0]
+        return name if name.isascii() or name[0] in "\"'" else f'"{name}"'
+
+    head = _HEAD.match(line[:400].strip())
+    return _NAME.sub(quoted, head[0].strip()) if head else '[devices."窑炉"]'

@@ -44,7 +44,9 @@ def parse(text: str, registry: Registry, path: Path = Path("config")) -> Config:
     if not devices:
         at.warn("has no devices yet; `twinwire scan` finds them")
     state_dir = bridge.get("state_dir") or _default_state_dir()
-    return Config(bridge_id, state_dir, mqtt, listen, buses, devices, tuple(at.warnings))
+    return Config(
+        bridge_id, state_dir, mqtt, listen, buses, devices, tuple(dict.fromkeys(at.warnings))
+    )
 
 
 def _default_state_dir() -> Path:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from twinwire.config.problems import Parser, Place, peek
+from twinwire.config.problems import Parser, Place, anything, fold
+from twinwire.config.spellings import meant
 from twinwire.driver import (
     UINT16,
     Access,
@@ -25,6 +26,7 @@ from twinwire.driver import (
     quote,
 )
 from twinwire.driver.codecs import NUMBER_TYPES
+from twinwire.driver.number import Clamped
 from twinwire.driver.options import (
     boolean,
     duration,
@@ -51,12 +53,19 @@ def _deadband(given: object) -> Decimal:
     return positive(given) if number(given) else Decimal(0)
 
 
+_code = integer(-(2**63), 2**64 - 1)
+
+
+def _codes(given: object) -> list[int]:
+    return [_code(item) for item in (given if isinstance(given, list) else [given])]
+
+
 def _options(given: object) -> dict[int, str]:
     if isinstance(given, list):
         given = dict(enumerate(given))
     if not isinstance(given, Mapping) or not given:
         raise ValueError('write them as { 0 = "off", 1 = "on" }, or as a list that starts at 0')
-    options = {integer(-(2**63), 2**64 - 1)(code): text(name) for code, name in given.items()}
+    options = {_code(code): text(name) for code, name in given.items()}
     names = {name.casefold() for name in options.values()}
     if len(names) < len(given):
         raise ValueError("two options have the same code or name")
@@ -112,19 +121,26 @@ KEYS: dict[str, Parser] = {
     **_LOCATION,
     "options": _options,
     "inverted": boolean,
-    "press": integer(-(2**63), 2**64 - 1),
+    "on": _codes,
+    "off": _codes,
+    "otherwise": anything,
+    "state_from": text,
+    "floor": number,
+    "ceiling": number,
+    "press": _code,
     "invalid": _markers,
-    "stop": lambda given: given,
+    "stop": anything,
     "access": one_of((Access.READ, Access.OPERATOR, Access.EXPERT)),
     "setting": boolean,
     "readable": boolean,
     "backup": boolean,
 }
-_ONLY_FOR: dict[str, type[Point]] = {
-    **dict.fromkeys((*_NUMERIC, *_SCALING), Number),
-    "options": Choice,
-    "inverted": Flag,
-    "press": Button,
+_ONLY_FOR: dict[str, tuple[type[Point], ...]] = {
+    **dict.fromkeys((*_NUMERIC, *_SCALING, "floor", "ceiling"), (Number,)),
+    **dict.fromkeys(("inverted", "on", "off", "state_from"), (Flag,)),
+    "options": (Choice,),
+    "otherwise": (Flag, Choice),
+    "press": (Button,),
 }
 _KINDS = {Number: "number", Choice: "choice", Flag: "flag", Button: "button", Text: "string"}
 
@@ -168,30 +184,64 @@ def read_point(
     register = _register({k: values.pop(k) for k in _LOCATION if k in values}, at, default_order)
     kind = _kind(register, values)
     for name in values:
-        if _ONLY_FOR.get(name, kind) is not kind:
+        if kind not in _ONLY_FOR.get(name, (kind,)):
             (at / name).error(f"has no meaning for a {_KINDS[kind]}; remove it")
     _check_codes(register, values, at)
+    if kind is Number and values.keys() & {"floor", "ceiling"}:
+        kind = Clamped
+        _check_clamp(values, at)
     values.setdefault("access", access if register.table.writable else Access.READ)
     if values["access"] is not Access.READ and not register.table.writable:
         (at / "access").error(f"the {register.table} table cannot be written")
     if register.bit is not None and not values.get("readable", kind is not Button):
         at.error("a bit is written by reading its register first, so it must be readable")
+    if kind is Flag:
+        _check_flag(values, at)
     if len(at.errors) > mistakes:
         return None
+    if "otherwise" in values or any(len(values.get(state, ())) > 1 for state in ("on", "off")):
+        # The value that is shown does not prove that the register holds the code to be written.
+        values.setdefault("always_write", True)
     if "press" in values:
         values["code"] = values.pop("press")
-    stop = values.pop("stop", None)
+    own_values = {name: values.pop(name) for name in ("stop", "otherwise") if name in values}
+    if values.keys() & {"on", "off"}:
+        values["otherwise"] = None
     point = kind(key, register, **values)
     check_limits(point, at)
-    try:
-        return point if stop is None else replace(point, stop=point.parse(stop))
-    except ValueError as error:
-        (at / "stop").error(str(error))
-        return None
+    for name, given in own_values.items():
+        try:
+            change: dict[str, Any] = {name: point.parse(given)}
+        except ValueError as error:
+            (at / name).error(str(error))
+            return None
+        point = replace(point, **change)
+    return point
 
 
 def declares_a_point(table: object) -> bool:
-    return peek(table, "register") is not None
+    keys = table if isinstance(table, Mapping) else ()
+    return any(meant(fold(key), KEYS) == "register" for key in keys)
+
+
+def _check_clamp(values: dict[str, Any], at: Place) -> None:
+    if values.setdefault("access", Access.READ) is not Access.READ:
+        (at / "access").error("floor and ceiling are for readings; limit commands with min and max")
+    if "floor" in values and values["floor"] > values.get("ceiling", values["floor"]):
+        (at / "floor").error("is above ceiling; swap them")
+
+
+def _check_flag(values: Mapping[str, Any], at: Place) -> None:
+    codes = {"on": values.get("on", Flag.on), "off": values.get("off", Flag.off)}
+    if both := set(codes["on"]) & set(codes["off"]):
+        at.error(f"{min(both)} would mean both on and off; give on and off their own codes")
+    for state in codes:
+        if not codes[state] and values["access"] is not Access.READ:
+            (at / state).error('needs a code to write, unless access = "read"')
+    if values.get("inverted") and values.keys() & {"on", "off", "otherwise"}:
+        (at / "inverted").error("does not go with on, off or otherwise; swap the codes instead")
+    if "state_from" in values and values.get("readable", True):
+        (at / "state_from").error("is for a flag with readable = false; this one shows its own")
 
 
 def _kind(register: Register, values: Mapping[str, Any]) -> type[Point]:
@@ -202,7 +252,7 @@ def _kind(register: Register, values: Mapping[str, Any]) -> type[Point]:
     if "options" in values:
         return Choice
     one_bit = register.table.holds_bits or (register.bit is not None and register.width == 1)
-    return Flag if one_bit or "inverted" in values else Number
+    return Flag if one_bit or values.keys() & {"inverted", "on", "off"} else Number
 
 
 def _register(values: dict[str, Any], at: Place, default_order: Order) -> Register:
@@ -262,6 +312,9 @@ def _check_codes(register: Register, values: dict[str, Any], at: Place) -> None:
         values["invalid"] = frozenset(raw("invalid", code) for code in values["invalid"])
     if "options" in values:
         values["options"] = {raw("options", code): name for code, name in values["options"].items()}
+    for state in ("on", "off"):
+        if state in values:
+            values[state] = tuple(raw(state, code) for code in values[state])
     if "press" in values:
         values["press"] = raw("press", values["press"])
 

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from twinwire.driver.options import suggest
+from twinwire.config.spellings import way_out
 from twinwire.driver.values import quote
 
 Parser: TypeAlias = Callable[[object], Any]
@@ -60,7 +60,8 @@ class Place:
 
     def __truediv__(self, key: str) -> "Place":
         shown = key if re.fullmatch(r"[\w-]{1,64}", key) else quote(key)
-        return replace(self, path=f"{self.path}.{shown}" if self.path else shown)
+        path = f"{self.path}.{shown}" if self.path else shown
+        return Place(self.file, path, self.errors, self.warnings)
 
     def error(self, message: str) -> None:
         self.errors.append(self._line(message))
@@ -83,7 +84,7 @@ class Place:
         entries = list(self._entries(table, fold))
         for key, given in entries:
             if fold(key) not in keys:
-                (self / key).error(f"unknown key; {suggest(key, keys)}")
+                (self / key).error(f"unknown key; {way_out(fold(key), keys)}")
                 continue
             try:
                 values[fold(key)] = keys[fold(key)](given)

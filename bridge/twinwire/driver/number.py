@@ -187,6 +187,22 @@ class Number(Point):
         return int(raw) if self._counts else raw
 
 
+@dataclass(frozen=True, kw_only=True)
+class Clamped(Number):
+    """A reading that stops at a floor or a ceiling, such as the positive half of a power flow."""
+
+    floor: Decimal | None = None
+    ceiling: Decimal | None = None
+
+    def from_raw(self, raw: Raw, reading: Reading) -> int | Decimal | None:
+        value = super().from_raw(raw, reading)
+        if value is not None and self.floor is not None:
+            value = max(value, self.floor)
+        if value is not None and self.ceiling is not None:
+            value = min(value, self.ceiling)
+        return value
+
+
 def _bounds(fixed: Exact | None, key: str | None, reading: Reading) -> list[Decimal]:
     bounds = [] if fixed is None else [Decimal(fixed)]
     if key and (live := reading.get(key)) is not ABSENT:

@@ -40,7 +40,10 @@ class Option(Generic[T]):
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of an error message about a name that is not known."""
     names = {name.casefold(): name for name in known}
-    if nearest := get_close_matches(word.casefold()[:100], names, n=1):
+    word = word.casefold()[:100]
+    jumbled = [name for name in names if sorted(name) == sorted(word)]
+    # Any looser, and "address" would pass for a slip of "press".
+    if nearest := jumbled or get_close_matches(word, names, n=1, cutoff=0.7):
         return f"did you mean {quote(names[nearest[0]])}?"
     more = ", …" if len(names) > 30 else ""
     return f"known: {listing(list(names.values())[:30])}{more}" if names else "there are none"

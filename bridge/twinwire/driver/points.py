@@ -134,26 +134,37 @@ class Point:
 class Flag(Point):
     """True or false; a switch if it is writable."""
 
+    on: tuple[int, ...] = (1,)
+    off: tuple[int, ...] = (0,)
+    """The codes of each state. The first is the one that is written."""
+    otherwise: bool | None = True
+    """What any other code means."""
     inverted: bool = False
+    """Swaps the two states."""
+    state_from: str | None = None
+    """For a flag that cannot be read: the flag that its switch shows in Home Assistant."""
 
-    def from_raw(self, raw: Raw, reading: Reading) -> bool:
-        return bool(raw) != self.inverted
+    def from_raw(self, raw: Raw, reading: Reading) -> bool | None:
+        state = False if raw in self.off else True if raw in self.on else self.otherwise
+        return None if state is None else state != self.inverted
 
     def parse(self, given: object) -> bool:
         return to_boolean(given)
 
     def to_raw(self, value: Value) -> int:
-        return int(bool(value) != self.inverted)
+        return (self.on if bool(value) != self.inverted else self.off)[0]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Choice(Point):
-    """One of several named codes. A code without a name is null."""
+    """One of several named codes."""
 
     options: Mapping[int, str] = field(hash=False)
+    otherwise: str | None = None
+    """The option that any other code counts as."""
 
     def from_raw(self, raw: Raw, reading: Reading) -> str | None:
-        return self.options.get(int(raw))
+        return self.options.get(int(raw), self.otherwise)
 
     def parse(self, given: object) -> str:
         wanted = given if isinstance(given, str) else quote(given)
