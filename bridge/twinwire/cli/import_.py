@@ -51,7 +51,7 @@ def command(file: Path, output: Path | None, writable: bool, as_json: bool) -> N
     if not config:
         raise ConfigError(f"{file}: nothing could be carried over")
     if not as_json:
-        left_out = sum(note.kind is Kind.LEFT_OUT for note in imported.notes)
+        left_out = sum(1 + note.more for note in imported.notes if note.kind is Kind.LEFT_OUT)
         say(f"Points: {len(parts)}. Controls among them: {controls}. Left out: {left_out}.", True)
         if controls and writable:
             say("The controls take commands: they are named in each device's writable line.", True)

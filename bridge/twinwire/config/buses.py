@@ -9,6 +9,7 @@ from twinwire.config.problems import Parser, Place
 from twinwire.driver import Parity, Serial, quote
 from twinwire.driver.options import boolean, duration, integer, one_of, text
 
+LONGEST_CONNECT_DELAY = 60
 _MODBUS_TCP_PORT = 502
 
 parity = one_of(Parity, also={member[0]: member for member in Parity})
@@ -23,8 +24,8 @@ def timeout(given: object) -> float:
 
 def connect_delay(given: object) -> float:
     seconds = duration(given)
-    if seconds > 60:
-        raise ValueError('must be at most "60s"')
+    if seconds > LONGEST_CONNECT_DELAY:
+        raise ValueError(f'must be at most "{LONGEST_CONNECT_DELAY}s"')
     return seconds
 
 

@@ -27,6 +27,9 @@ def discovery(topics: Topics, config: DeviceConfig, description: Description) ->
         for point in description.points
         if (component := builder.of_point(point))
     }
+    for point in description.points:
+        if isinstance(point, Flag) and point.state_from and slug(point.key) in components:
+            components[slug(point.key)] |= builder.state_of(point.state_from, description)
     if description.climate and (climate := builder.of_climate(description.climate, description)):
         components[_CLIMATE_KEY] = climate
     device_id, identity = topics.discovery_id(config.name), description.identity
@@ -120,6 +123,14 @@ class _Components:
             "enabled_by_default": None if point.enabled or named else False,
         }
         return _without_none(common | specific)
+
+    def state_of(self, key: str, description: Description) -> Json:
+        """What makes a switch that cannot be read show another flag."""
+        flag = next((point for point in description.points if point.key == key), None)
+        if flag is None:
+            return {}
+        state = {"state_topic": self._state_topic(flag), "value_template": _template(_value(flag))}
+        return state | {"state_on": "True", "state_off": "False"}
 
     def of_climate(self, climate: Climate, description: Description) -> Json | None:
         points = {point.key: point for point in description.points}

@@ -7,6 +7,8 @@ from click.testing import CliRunner
 from tests.support.lines import REGISTRY, writes
 from twinwire.cli import cli
 from twinwire.config import parse
+from twinwire.config.topics import Topics
+from twinwire.homeassistant.discovery import discovery
 from twinwire.testkit import Rig
 
 
@@ -39,6 +41,12 @@ class Outcome:
         rig.settle()
         rig.run(1)
         return rig
+
+    def components(self):
+        """The first device's entities, as they are announced to Home Assistant."""
+        device = self.rig().device
+        topics = Topics("b", "twinwire/b", "homeassistant")
+        return discovery(topics, device.config, device.description)["components"]
 
     def written(self, point, value, **tables):
         """The function and data of each write that one command makes."""

@@ -43,10 +43,10 @@ def test_controls_are_closed_until_the_user_opens_them():
 
 def test_what_is_left_out_is_listed_with_its_line():
     result = run("import", SAMPLE)
-    place = f'{SAMPLE}:31: sensor "Exported power"'
-    assert f"the plain reading\n  {place}\n" in result.stderr
-    assert f"# {place}: max_value clamps" in result.stdout
-    assert "Points: 7. Controls among them: 3. Left out: 1." in result.stderr
+    place = f'{SAMPLE}:35: sensor "Grid frequency"'
+    assert f"if it does not matter\n  {place}\n" in result.stderr
+    assert f'# {place}: unknown key "reverse_order"' in result.stdout
+    assert "Points: 8. Controls among them: 3. Left out: 1." in result.stderr
 
 
 def test_no_file_is_overwritten(tmp_path):

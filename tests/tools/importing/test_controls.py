@@ -13,6 +13,9 @@ import pytest
         ("switches", "write_type: coil, command_on: 255, verify: ", "ON", "05 00 0A FF 00"),
         ("switches", "write_type: coil, command_on: 0, command_off: 1", "ON", "05 00 0A 00 00"),
         ("switches", "command_on: 7, command_off: 7", "PRESS", "06 00 0A 00 07"),
+        ("switches", "verify: {state_on: [5, 1]}", "ON", "06 00 0A 00 01"),
+        ("switches", "command_on: 4, command_off: 8, verify: ", "OFF", "06 00 0A 00 08"),
+        ("switches", "command_on: 4, verify: {address: 3}", "OFF", "06 00 0A 00 00"),
         ("fans", "write_type: coils", "ON", "0F 00 0A 00 01 01 01"),
         ("lights", "verify: {state_on: 9}", "ON", "06 00 0A 00 01"),
         ("covers", "state_open: 5", "open", "06 00 0A 00 05"),
@@ -22,6 +25,31 @@ import pytest
 )
 def test_a_command_makes_home_assistants_write(entity, platform, keys, command, frame):
     assert entity(platform, keys).written("x", command) == [frame]
+
+
+@pytest.mark.parametrize(
+    ("keys", "state"),
+    [
+        ("verify: ", "x"),
+        ("command_on: 0x100, command_off: 0x200, verify: {state_on: [0x100, 1]}", "x"),
+        ("command_on: 0x100, command_off: 0x200, verify: {state_on: 1, state_off: 0}", "x_state"),
+        ("write_type: coil, verify: {input_type: discrete_input, address: 3}", "x_state"),
+    ],
+)
+def test_a_switch_with_verify_is_a_switch_that_shows_what_is_read(entity, keys, state):
+    outcome = entity("switches", keys)
+    switch = outcome.components()["x"]
+    assert (switch["platform"], switch["state_on"]) == ("switch", "True")
+    assert switch["state_topic"].endswith("/state")
+    assert f'"{state}"' in switch["value_template"]
+    assert outcome.rig(holding={10: 1}, discrete={3: 1}).values() == {state: True}
+
+
+def test_a_thermostat_is_on_unless_its_register_holds_the_off_value(entity):
+    outcome = entity("climates", "target_temp_register: 1, hvac_onoff_register: 2")
+    shown = [outcome.rig(holding={2: code}).values()["x_power"] for code in (0, 1, 2)]
+    assert shown == [False, True, True]
+    assert outcome.written("x_power", "ON", holding={2: 2}) == ["06 00 02 00 01"]
 
 
 def test_a_switch_without_verify_is_never_read(entity):
@@ -34,10 +62,21 @@ def test_a_switch_without_verify_is_never_read(entity):
 @pytest.mark.parametrize(
     ("platform", "keys", "tables", "values"),
     [
-        ("switches", "verify: ", {"holding": {10: 1}}, {"x": "on"}),
+        ("switches", "verify: ", {"holding": {10: 1}}, {"x": True}),
         ("switches", "verify: ", {"holding": {10: 2}}, {"x": None}),
         ("switches", "write_type: coil, verify: {}", {"coil": {10: 1}}, {"x": True}),
-        ("switches", "verify: {state_on: [4, 5]}", {"holding": {10: 5}}, {"x_state": "on (5)"}),
+        ("switches", "verify: {state_on: [4, 5]}", {"holding": {10: 5}}, {"x_state": True}),
+        ("switches", "verify: {state_on: [5, 1]}", {"holding": {10: 5}}, {"x": True}),
+        ("switches", "verify: {state_on: [1, 0]}", {"holding": {10: 0}}, {"x_state": True}),
+        (
+            "switches",
+            "command_on: 7, command_off: 7, verify: ",
+            {"holding": {10: 7}},
+            {"x_state": True},
+        ),
+        ("covers", "", {"holding": {10: 9}}, {"x_state": "open"}),
+        ("covers", "state_open: 2", {"holding": {10: 2}}, {"x_state": "opening"}),
+        ("covers", "state_open: 2", {"holding": {10: 9}}, {"x_state": "open"}),
         (
             "switches",
             "verify: {input_type: discrete_input, address: 3}",
@@ -84,7 +123,7 @@ def test_no_other_write_is_possible(entity, platform, keys, point, command):
 def test_the_levels_of_a_light_are_percentages_on_the_wire(entity):
     outcome = entity("lights", "brightness_address: 2, color_temp_address: 3, verify: ")
     values = outcome.rig(holding={2: 0xFFFF, 3: 20}).values()
-    assert values == {"x": "off", "x_brightness": None, "x_color_temp": 3000}
+    assert values == {"x": False, "x_brightness": None, "x_color_temp": 3000}
     assert outcome.written("x_color_temp", 4500) == ["06 00 03 00 32"]
 
 
@@ -105,7 +144,7 @@ def test_a_thermostat_becomes_a_point_for_each_register_in_use(entity):
         "x_temperature": Decimal("70.5"),
         "x_target_cool_off": 75,
         "x_target_heat": Decimal("68.5"),
-        "x_power": "on",
+        "x_power": True,
         "x_mode_state": "heat",
         "x_action": "heating",
         "x_fan_mode": "high",

@@ -28,6 +28,34 @@ def test_a_hub_becomes_a_bus(imported, keys, port, gap, timeout):
     assert (device.setup.address, device.interval) == (1, 15)
 
 
+@pytest.mark.parametrize(
+    ("keys", "seconds", "note"),
+    [
+        (f"{TCP}, delay: 2", 2, ""),
+        (f"{SERIAL}, port: 'socket://box.invalid:23', delay: 5", 5, ""),
+        (f"{TCP}, delay: 90", 60, "delay is shortened to 60 s"),
+        (f"{SERIAL}, delay: 2", 0, "delay is dropped: twinwire asks until the device answers"),
+    ],
+)
+def test_delay_becomes_the_pause_after_connecting(imported, keys, seconds, note):
+    outcome = imported(hub(keys))
+    assert outcome.config.buses["modbus_hub"].connect_delay == seconds
+    assert outcome.reasons("changed").removeprefix('hub "modbus_hub": ') == note
+
+
+def test_a_reserved_address_on_a_serial_line_carries_over(imported):
+    config = imported(hub(SERIAL, "name: X, slave: 250")).config
+    assert config.devices["modbus_hub"].setup.address == 250
+
+
+@pytest.mark.parametrize(("secrets", "kind"), [("x: 3", "changed"), ("y: 3", "left_out")])
+def test_a_secret_on_many_entities_is_one_note(imported, secrets, kind):
+    sensors = [f"name: S{n}, slave: !secret x " for n in range(100)]
+    outcome = imported(hub(TCP, "name: X", *sensors), files={"secrets.yaml": secrets})
+    assert [(note["kind"], note["more"]) for note in outcome.report["notes"]] == [(kind, 99)]
+    assert outcome.report["config"].count('"x"') <= 1
+
+
 def test_serial_settings_carry_over(imported):
     assert imported(hub(SERIAL)).config.buses["modbus_hub"].serial == Serial(19200, Parity.NONE, 2)
 

@@ -1,3 +1,4 @@
+import struct
 from decimal import Decimal
 
 import pytest
@@ -22,6 +23,11 @@ import pytest
         ("nan_value: 0x10000", [0], 0),
         ("data_type: float32, nan_value: 1000", [0xC47A, 0], None),
         ("data_type: uint16, min_value: 0", [9], 9),
+        ("min_value: 0", [0xFFEC], 0),
+        ("min_value: 0", [20], 20),
+        ("data_type: uint16, scale: -1, offset: 5, min_value: 0", [9], 0),
+        ("data_type: float32, max_value: 9", [0x41C9, 0x999A], 9),
+        ("min_value: 0, nan_value: 0x8000", [0x8000], None),
         ("data_type: custom, structure: '>2xf', count: 3", [7, 0x41C9, 0x999A], Decimal("25.2")),
         ("data_type: custom, structure: '<I', count: 2", [0x0403, 0x0201], 0x01020304),
         ("data_type: custom, structure: '>bx', count: 1", [0xFE05], -2),
@@ -30,6 +36,38 @@ import pytest
 )
 def test_a_sensor_gives_the_value_of_its_registers(entity, keys, words, value):
     assert entity("sensors", keys).rig(holding=enumerate(words, 10)).values() == {"x": value}
+
+
+@pytest.mark.parametrize("structure", [">3H", "<hI", ">bBf", "!B3xh", ">4sH", "<2b2xe"])
+def test_each_value_of_a_structure_is_a_point(entity, structure):
+    data = b"AB  \x00\xc1" if "s" in structure else b"\xfe\x02\x41\x20\x00\x00"
+    outcome = entity("sensors", f"data_type: custom, structure: '{structure}', count: 3, scale: 2")
+    values = outcome.rig(holding=enumerate(struct.unpack(">3H", data), 10)).values()
+    unpacked = struct.unpack(structure, data)
+    assert list(values) == ["x", "x_1", "x_2"][: len(unpacked)]
+    assert list(values.values()) == ["AB" if type(v) is bytes else 2 * v for v in unpacked]
+
+
+@pytest.mark.parametrize(
+    ("keys", "classes"),
+    [
+        ("device_class: energy, unit_of_measurement: kWh", ("energy", None)),
+        ("device_class: volume, unit_of_measurement: L", ("volume", None)),
+        ("device_class: power, unit_of_measurement: W", ("power", None)),
+        ("device_class: energy, unit_of_measurement: Wh, state_class: total", ("energy", "total")),
+        (
+            "device_class: volume, unit_of_measurement: L, state_class: measurement",
+            ("volume_storage", "measurement"),
+        ),
+        (
+            "device_class: gas, unit_of_measurement: m³, state_class: measurement",
+            (None, "measurement"),
+        ),
+    ],
+)
+def test_a_sensor_is_announced_with_the_state_class_that_it_had(entity, keys, classes):
+    sensor = entity("sensors", keys).components()["x"]
+    assert (sensor.get("device_class"), sensor.get("state_class")) == classes
 
 
 def test_virtual_sensors_follow_at_the_width_of_their_type(entity):
@@ -74,9 +112,7 @@ def test_a_sensor_stays_read_only_even_if_its_device_is_opened(entity, platform)
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ("min_value: 0", "min_value clamps"),
-        ("data_type: uint16, scale: -1, min_value: 0", "min_value clamps"),
-        ("data_type: float32, max_value: 9", "max_value clamps"),
+        ("min_value: 5, max_value: 1", "is above ceiling"),
         ("scal: 0.1", 'unknown key "scal"; did you mean "scale"?'),
         ("reverse_order: true", 'unknown key "reverse_order"'),
         ("scale: '0,1'", "has a comma"),
@@ -86,14 +122,16 @@ def test_a_sensor_stays_read_only_even_if_its_device_is_opened(entity, platform)
         ("count: 2", "count does not fit"),
         ("data_type: float", '"float" is not one of'),
         ("structure: '>f'", "needs data_type: custom"),
-        ("data_type: custom, structure: '>2h', count: 2", "a sensor for each value"),
+        ("data_type: custom, structure: '>2?', count: 1", "a sensor for each value"),
+        ("data_type: custom, structure: '>2x', count: 1", "holds no value"),
+        ("data_type: custom, structure: '>2h', count: 2, slave_count: 1", "does not go with"),
         ("data_type: custom, structure: 'f', count: 2", "led by > or <"),
         ("data_type: custom, structure: '>f', count: 1", "size is not that of count"),
         ("data_type: custom, structure: '>xhx', count: 2", "middle of a register"),
         ("address: 65535, data_type: int32", "beyond register 65535"),
         ("address: null", "address: has no value"),
         ("virtual_count: 125", "from 0 to 124"),
-        ("slave: 0", "from 1 to 247"),
+        ("slave: 0", "from 1 to 255"),
         ("slave: 1, device_address: 2", "keep one"),
     ],
 )

@@ -11,7 +11,7 @@ from twinwire.tools.importing.model import Entries, Part, Unusable
 from twinwire.tools.importing.registers import (
     Layout,
     control,
-    read_layout,
+    read_layouts,
     read_only,
     scale_factor,
     scaling,
@@ -27,9 +27,9 @@ _SWING_MODES = ("on", "off", "horizontal", "vertical", "both")
 
 
 def climate(fields: Fields) -> list[Part]:
-    layout = read_layout(fields)
-    if isinstance(layout.codec, String):
-        raise Unusable("a temperature cannot be a string")
+    layout, *others = read_layouts(fields)
+    if others or isinstance(layout.codec, String):
+        raise Unusable("a temperature must be one number")
     fields.changes.append("it becomes a point for each register, not a thermostat")
     table = fields.get("input_type", word_table, Table.HOLDING)
     current = read_only(table, fields.need("address", word) + layout.skip)
@@ -118,7 +118,8 @@ def _power(fields: Fields) -> list[Part]:
         return []
     if fields.has("hvac_onoff_coil"):
         return [Part("power", control(Table.COIL, address, 5))]
-    codes = Codes(Table.HOLDING, address, {"off": [off], "on": [on]})
+    # Home Assistant asks only whether it holds the off value.
+    codes = Codes(Table.HOLDING, address, {"off": [off], "on": [on]}, otherwise="on", is_flag=True)
     return selector(fields, "power", codes, function, codes)
 
 

@@ -1,8 +1,9 @@
 """Switches, fans, lights and covers. Each writes what Home Assistant wrote, with its function."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import count
 
 from twinwire.driver import Table
 from twinwire.driver.options import integer, one_of
@@ -26,30 +27,67 @@ _NO_LEVEL = 0xFFFF
 
 @dataclass(frozen=True)
 class Codes:
-    """What the contents of one register mean. Of several codes for a name, the first is written."""
+    """What the contents of one register mean.
+
+    Of several codes for a name, the first is written. A code under two names means the first.
+    """
 
     table: Table
     address: int
     names: Mapping[str, Sequence[int]]
+    otherwise: str | None = None
+    """The name that Home Assistant shows for any other code."""
+    is_flag: bool = False
+    """The names are "on" and "off", and it is a switch."""
 
     @property
     def written(self) -> "Codes":
-        return Codes(self.table, self.address, {n: codes[:1] for n, codes in self.names.items()})
+        return replace(self, names={name: codes[:1] for name, codes in self.names.items()})
 
-    def entries(self, fields: Fields, whole_flag: bool = False) -> Entries:
-        """A flag reads all but 0 as true, so a register is one only if it is never read."""
-        if self.table.holds_bits or whole_flag:
-            if self.names == _BIT:
-                return {} if self.table.holds_bits else {"inverted": False}
-            if self.names == {"on": [0], "off": [1]}:
-                return {"inverted": True}
+    def meaning(self, code: int) -> str | None:
+        return next((name for name, codes in self.names.items() if code in codes), None)
+
+    def joined(self, command: "Codes") -> "Codes | None":
+        """These states and those commands as one point, if one can do for both."""
+        if (self.table, self.address) != (command.table, command.address):
+            return None
+        if any(self.meaning(code) != name for name, (code,) in command.names.items()):
+            return None
+        if self.is_flag:
+            names = {name: [*command.names[name], *codes] for name, codes in self.names.items()}
+            return replace(self, names=names)
+        # Every option of a choice can be written, so it must have none that is only a state.
+        return self if self.names == command.names else None
+
+    def entries(self, fields: Fields) -> Entries:
+        own = {
+            name: [code for code in dict.fromkeys(codes) if self.meaning(code) == name]
+            for name, codes in self.names.items()
+        }
+        return self._flag(own["on"], own["off"]) if self.is_flag else self._choice(own, fields)
+
+    def _flag(self, on: list[int], off: list[int]) -> Entries:
+        if self.table.holds_bits and on + off in ([1, 0], [0, 1]):
+            return {} if on == [1] else {"inverted": True}
+        entries: Entries = {"on": _one_or_all(on), "off": _one_or_all(off)}
+        return entries | ({"otherwise": self.otherwise == "on"} if self.otherwise else {})
+
+    def _choice(self, own: Mapping[str, list[int]], fields: Fields) -> Entries:
         options: dict[int, str] = {}
-        for name, codes in self.names.items():
-            for index, code in enumerate(dict.fromkeys(codes)):
-                options.setdefault(code, f"{name} ({code})" if index else name)
+        for name, codes in own.items():
+            for index, code in enumerate(codes):
+                options[code] = f"{name} ({code})" if index else name
                 if index:
-                    fields.changes.append('further codes of one state are named as in "on (2)"')
-        return {"options": options}
+                    fields.changes.append('further codes of one state are named as in "heat (2)"')
+        if not self.otherwise:
+            return {"options": options}
+        if not own[self.otherwise]:  # Another name has taken its code; any unlisted one will do.
+            options[next(code for code in count() if code not in options)] = self.otherwise
+        return {"options": options, "otherwise": self.otherwise}
+
+
+def _one_or_all(codes: list[int]) -> int | list[int]:
+    return codes[0] if len(codes) == 1 else codes
 
 
 def selector(
@@ -58,22 +96,23 @@ def selector(
     """One point if the state is read where and as it is written, and else one for each."""
     command = command.written
     distinct = {codes[0] for codes in command.names.values()}
-    readable = state == command
-    entries = control(command.table, command.address, function, readable)
+    both = state.joined(command) if state else None
+    entries = control(command.table, command.address, function, readable=bool(both))
     if len(distinct) == len(command.names):
-        entries |= command.entries(fields, whole_flag=not readable)
+        entries |= (both or command).entries(fields)
     elif len(distinct) == 1:
         fields.changes.append("all its commands write the same value, so it becomes a button")
-        readable = False
         entries = control(command.table, command.address, function) | {"press": distinct.pop()}
     else:
         raise Unusable("two of its commands write the same value; keep one")
-    parts = [Part(suffix, entries)]
-    if state and not readable:
-        fields.changes.append("its state is a point of its own, beside the one for commands")
-        shown = read_only(state.table, state.address) | state.entries(fields)
-        parts.append(Part(f"{suffix} state".strip(), shown))
-    return parts
+    if both or not state:
+        return [Part(suffix, entries)]
+    fields.changes.append("its state is a point of its own, beside the one for commands")
+    shown = read_only(state.table, state.address) | state.entries(fields)
+    return [
+        Part(suffix, entries, shows_next=state.is_flag and "press" not in entries),
+        Part(f"{suffix} state".strip(), shown),
+    ]
 
 
 def switch(fields: Fields) -> list[Part]:
@@ -91,15 +130,13 @@ def switch(fields: Fields) -> list[Part]:
         }
         # Home Assistant takes a bit as it is, whatever state_on and the commands say.
         meaning = _BIT if source.holds_bits else names
-        state = Codes(source, verify.get("address", word, address), meaning)
+        state = Codes(source, verify.get("address", word, address), meaning, is_flag=True)
         if verify.get("delay", whole, 0):
             fields.changes.append("verify.delay is dropped: a write is read back within a second")
     if fields.has("device_class"):
         fields.changes.append("device_class is dropped: twinwire has none for a control")
-    parts = selector(fields, "", _command(table, address, on=on, off=off), function, state)
-    if "options" in parts[0].entries:
-        fields.changes.append('it becomes a choice of "on" and "off", not a switch')
-    return parts
+    command = replace(_command(table, address, on=on, off=off), is_flag=True)
+    return selector(fields, "", command, function, state)
 
 
 def _command(table: Table, address: int, **codes: int) -> Codes:
@@ -134,7 +171,9 @@ def cover(fields: Fields) -> list[Part]:
     if table is Table.COIL and status is None:
         codes = {"closed": 0, "open": 1}
     names = {name: [code] for name, code in codes.items()}
-    state = Codes(status_table, status, names) if status else Codes(table, address, names)
+    source = status_table if status else table
+    # To Home Assistant, a cover that is neither moving nor closed is open.
+    state = Codes(source, status or address, names, None if source.holds_bits else "open")
     command = _command(table, address, closed=codes["closed"], open=codes["open"])
     fields.ignore("device_class")
     fields.changes.append('it becomes a choice of "open" and "closed", not a cover')

@@ -1,12 +1,13 @@
 """What all entities have in common, and the check that their points are sound."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from twinwire.config.points import read_point
 from twinwire.config.problems import Place
-from twinwire.driver import Access, Order
+from twinwire.driver import Access, Order, Point
 from twinwire.driver.options import integer
-from twinwire.homeassistant.classes import class_problem
+from twinwire.homeassistant.classes import METERED, class_problem
 from twinwire.tools.importing.climates import climate
 from twinwire.tools.importing.controls import cover, light, switch
 from twinwire.tools.importing.fields import Fields, whole
@@ -27,8 +28,8 @@ _USUAL_INTERVAL, _HOUR, _WEEK = 15, 3600, 7 * 86400
 
 def read_address(fields: Fields, over_tcp: bool) -> int:
     address = fields.either("slave", "device_address", integer(0, 255), 1)
-    if not 1 <= address <= 247 and not (over_tcp and address in (0, 255)):
-        raise Unusable("the device's address must be from 1 to 247, or 0 or 255 over Modbus TCP")
+    if not address and not over_tcp:
+        raise Unusable("address 0 is the broadcast; give the device's own, from 1 to 255")
     return address
 
 
@@ -55,4 +56,19 @@ def read_parts(fields: Fields, platform: str) -> list[Part]:
             del part.entries["device_class"]
             why = "" if fields.secrets else f": {misfit}"
             fields.changes.append(f"device_class is dropped{why}")
+        elif point.device_class in METERED and part.entries.get("state_class") == "measurement":
+            _keep_as_measurement(fields, part, point)
     return parts
+
+
+def _keep_as_measurement(fields: Fields, part: Part, point: Point) -> None:
+    """With a meter's class it would be announced as a rising total, and every fall as a reset."""
+    level = replace(point, device_class=f"{point.device_class}_storage")
+    if class_problem(level):
+        del part.entries["device_class"]
+        fields.changes.append("device_class is dropped: it is a meter's, and this is a measurement")
+    else:
+        part.entries["device_class"] = level.device_class
+        fields.changes.append(
+            "device_class becomes that of a stored amount, as it is a measurement"
+        )

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from twinwire.driver import quote
 from twinwire.driver.options import integer, suggest
-from twinwire.tools.importing.model import Unusable
+from twinwire.tools.importing.model import Unusable, UnusableSecret
 from twinwire.tools.importing.source import Item
 
 T = TypeVar("T")
@@ -98,7 +98,8 @@ class Fields:
                 self._secrets.append(item.secret)
             yield item
         except ValueError as error:
-            raise Unusable(f"{self._prefix}{key}: {error}") from None
+            kind = type(error) if isinstance(error, Unusable) else Unusable
+            raise kind(f"{self._prefix}{key}: {error}") from None
 
 
 def _one_line(text: str) -> str:
@@ -113,4 +114,4 @@ def _parsed(item: Item, parse: Callable[[object], T]) -> T:
     except ValueError:
         if item.secret is None:
             raise
-        raise Unusable(f"the value of the secret {quote(item.secret)} does not fit") from None
+        raise UnusableSecret(f"the value of the secret {quote(item.secret)} does not fit") from None

@@ -3,14 +3,23 @@
 from decimal import Decimal
 from pathlib import Path
 
-from twinwire.config.buses import parity, port_fields, read_buses
+from twinwire.config.buses import LONGEST_CONNECT_DELAY, parity, port_fields, read_buses
 from twinwire.config.problems import ConfigError, Place
 from twinwire.driver import quote
 from twinwire.driver.options import integer, one_of, positive
 from twinwire.tools.importing.entities import PLATFORMS, read_address, read_interval, read_parts
 from twinwire.tools.importing.fields import Fields, whole
 from twinwire.tools.importing.hub_search import find_hubs, or_left_out
-from twinwire.tools.importing.model import Entity, Entries, Hub, Imported, Kind, Note, Unusable
+from twinwire.tools.importing.model import (
+    Entity,
+    Entries,
+    Hub,
+    Imported,
+    Kind,
+    Note,
+    Unusable,
+    UnusableSecret,
+)
 from twinwire.tools.importing.parsing import too_deep
 from twinwire.tools.importing.source import Item, Source
 
@@ -85,8 +94,7 @@ class _Reader:
         bus = _serial(fields) if kind == "serial" else _network(fields, _SCHEMES[kind])
         bus["timeout"] = _timeout(fields)
         gap = fields.get("message_wait_milliseconds", integer(0, 60_000), 30 * (kind == "serial"))
-        if fields.get("delay", whole, 0):
-            fields.changes.append("delay is dropped: twinwire asks until the device answers")
+        bus |= _connect_delay(fields, over_tcp="://" in str(bus["port"]))
         # Home Assistant itself has retired these.
         fields.ignore("close_comm_on_error", "retries", "retry_on_empty")
         try:
@@ -118,7 +126,7 @@ class _Reader:
             interval = read_interval(fields)
             parts = read_parts(fields, platform)
         except Unusable as error:
-            item.note(Kind.LEFT_OUT, subject, str(error))
+            item.note(Kind.LEFT_OUT, subject, str(error), isinstance(error, UnusableSecret))
             return
         self._points += len(parts)
         if self._points > MOST_POINTS:
@@ -128,9 +136,9 @@ class _Reader:
 
 
 def _changes(item: Item, subject: str, fields: Fields) -> list[Note]:
-    if fields.secrets:
-        names = ", ".join(map(quote, fields.secrets))
-        fields.changes.append(f"the config holds secrets in plain text ({names}); keep it private")
+    for name in dict.fromkeys(fields.secrets):
+        reason = f"the config holds secrets in plain text ({quote(name)}); keep it private"
+        item.note(Kind.CHANGED, subject, reason, shared=True)
     return [item.note(Kind.CHANGED, subject, reason) for reason in dict.fromkeys(fields.changes)]
 
 
@@ -151,6 +159,15 @@ def _network(fields: Fields, scheme: str) -> Entries:
     host = fields.text("host")
     host = f"[{host.strip('[]')}]" if ":" in host else host
     return {"port": f"{scheme}://{host}:{fields.need('port', integer(1, 0xFFFF))}"}
+
+
+def _connect_delay(fields: Fields, over_tcp: bool) -> Entries:
+    asked = fields.get("delay", whole, 0)
+    if asked and not over_tcp:
+        fields.changes.append("delay is dropped: twinwire asks until the device answers")
+    elif asked > LONGEST_CONNECT_DELAY:
+        fields.changes.append(f"delay is shortened to {LONGEST_CONNECT_DELAY} s")
+    return {"connect_delay": f"{min(asked, LONGEST_CONNECT_DELAY)}s"} if asked and over_tcp else {}
 
 
 def _timeout(fields: Fields) -> str:

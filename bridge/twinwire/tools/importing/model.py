@@ -12,6 +12,10 @@ class Unusable(ValueError):
     """A part of the YAML must be left out. The message says why, and the way out if any."""
 
 
+class UnusableSecret(Unusable):
+    """The cause lies in secrets.yaml, so one note does for all the entities that it hits."""
+
+
 class Kind(StrEnum):
     LEFT_OUT = "left_out"
     CHANGED = "changed"
@@ -24,10 +28,13 @@ class Note:
     line: int
     subject: str
     reason: str
+    more: int = 0
+    """How many further entities it stands for."""
 
     @property
     def place(self) -> str:
-        return f"{self.file}:{self.line}: {self.subject}"
+        more = f" and {self.more} more" if self.more else ""
+        return f"{self.file}:{self.line}: {self.subject}{more}"
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,8 @@ class Part:
 
     suffix: str
     entries: Entries
+    shows_next: bool = False
+    """A switch whose state is the entity's next part."""
 
     @property
     def is_control(self) -> bool:

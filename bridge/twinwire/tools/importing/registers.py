@@ -1,6 +1,8 @@
 """Where a value lives and how it is packed, from Home Assistant's keys to twinwire's."""
 
 import re
+import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -23,8 +25,8 @@ _STRUCT_TYPES = {
     )
     for letter in letters
 }
-_PADDING = r"(?:\d{0,3}x){0,250}"
-_ONE_NUMBER = re.compile(rf"([<>!])({_PADDING})1?([{''.join(_STRUCT_TYPES)}])({_PADDING})")
+_FIELD = rf"(\d{{0,3}})([xs{''.join(_STRUCT_TYPES)}])"
+_STRUCTURE = re.compile(rf"[<>!](?:{_FIELD}){{1,250}}")
 
 
 def located(table: Table, address: int) -> Entries:
@@ -61,7 +63,7 @@ class Layout:
     count: int
     """The registers that Home Assistant reads for it."""
     skip: int = 0
-    """The registers of padding before the value."""
+    """The registers before the value, in a structure."""
     byte_at: int | None = None
     custom: bool = False
 
@@ -73,13 +75,14 @@ class Layout:
     def entries(self) -> Entries:
         entries: Entries = {"type": self.codec.name}
         if isinstance(self.codec, String):
-            entries["length"] = self.count
+            entries["length"] = self.codec.words
         if self.order is not Order.ABCD:
             entries["order"] = self.order
         return entries if self.byte_at is None else entries | {"bit": self.byte_at, "width": 8}
 
 
-def read_layout(fields: Fields) -> Layout:
+def read_layouts(fields: Fields) -> list[Layout]:
+    """One for each value; only a structure has several."""
     kind = fields.get("data_type", one_of((*NUMBER_TYPES, "string", "custom")), "int16")
     order = _SWAPS[fields.get("swap", one_of(_SWAPS), "none")]
     if kind == "custom":
@@ -90,29 +93,48 @@ def read_layout(fields: Fields) -> Layout:
         raise Unusable("structure needs data_type: custom")
     if kind == "string":
         count = fields.need("count", integer(1, 123))
-        return Layout(String(count), order, count)
+        return [Layout(String(count), order, count)]
     codec = NUMBER_TYPES[kind]
     if fields.get("count", integer(1, 125), codec.words) != codec.words:
         raise Unusable("count does not fit the data_type; remove it, and check the data_type")
-    return Layout(codec, order, codec.words)
+    return [Layout(codec, order, codec.words)]
 
 
-def _custom(structure: str, count: int) -> Layout:
-    found = _ONE_NUMBER.fullmatch(structure.replace(" ", ""))
-    if not found:
+def _custom(structure: str, count: int) -> list[Layout]:
+    structure = structure.replace(" ", "")
+    if not _STRUCTURE.fullmatch(structure):
         raise Unusable(
-            "only a structure of one number, led by > or <, can be carried over; "
+            "only a structure of numbers and text, led by > or <, can be carried over; "
             "make a sensor for each value"
         )
-    endian, code = found[1], found[3]
-    before, after = (sum(int(n or 1) for n in found[i].split("x")[:-1]) for i in (2, 4))
-    codec = NUMBER_TYPES[_STRUCT_TYPES[code]]
-    size = 1 if code in "bB" else 2 * codec.words
-    if before + size + after != 2 * count:
+    if struct.calcsize(structure) != 2 * count:
         raise Unusable("the structure's size is not that of count registers")
-    if size == 1:
-        return Layout(codec, Order.ABCD, count, before // 2, 0 if before % 2 else 8, custom=True)
-    if before % 2:
-        raise Unusable("the structure's number starts in the middle of a register")
-    order = Order.DCBA if endian == "<" else Order.ABCD
-    return Layout(codec, order, count, before // 2, custom=True)
+    order = Order.DCBA if structure[0] == "<" else Order.ABCD
+    layouts = []
+    for code, start, size in _values(structure):
+        skip, odd = divmod(start, 2)
+        if code in "bB":
+            codec, byte_at = NUMBER_TYPES[_STRUCT_TYPES[code]], 0 if odd else 8
+            layouts.append(Layout(codec, Order.ABCD, count, skip, byte_at, custom=True))
+        elif odd or size % 2:
+            raise Unusable("a value of the structure starts or ends in the middle of a register")
+        elif code == "s":
+            layouts.append(Layout(String(size // 2), Order.ABCD, count, skip, custom=True))
+        else:
+            layouts.append(
+                Layout(NUMBER_TYPES[_STRUCT_TYPES[code]], order, count, skip, custom=True)
+            )
+    if not layouts:
+        raise Unusable("the structure holds no value")
+    return layouts
+
+
+def _values(structure: str) -> Iterator[tuple[str, int, int]]:
+    """The letter, first byte and size of each value. A number before s or x is a length."""
+    start = 0
+    for digits, code in re.findall(_FIELD, structure):
+        number = int(digits or 1)
+        for size in [number] if code in "sx" else [struct.calcsize(f">{code}")] * number:
+            if size and code != "x":
+                yield code, start, size
+            start += size

@@ -72,13 +72,16 @@ def _points(entities: list[Entity], usual: int) -> Iterator[tuple[str, Entries, 
     keys = _Keys("point", RESERVED)
     for entity in entities:
         remarks = [note.reason for note in entity.notes]
-        for part in entity.parts:
-            name = f"{entity.name} {part.suffix}".strip()
-            entries: Entries = {"name": name, **part.entries}
+        names = [f"{entity.name} {part.suffix}".strip() for part in entity.parts]
+        own_keys = [keys(name) for name in names]
+        for index, part in enumerate(entity.parts):
+            entries: Entries = {"name": names[index], **part.entries}
+            if part.shows_next:
+                entries["state_from"] = own_keys[index + 1]
             polled = part.entries.get("readable", "press" not in part.entries)
             if polled and entity.interval != usual:
                 entries["interval"] = f"{entity.interval}s"
-            yield keys(name), entries, part.is_control, remarks
+            yield own_keys[index], entries, part.is_control, remarks
             remarks = []
 
 

@@ -9,7 +9,7 @@ from twinwire.tools.importing.model import Entries, Part, Unusable
 from twinwire.tools.importing.registers import (
     Layout,
     any_table,
-    read_layout,
+    read_layouts,
     read_only,
     scale_factor,
     scaling,
@@ -22,16 +22,29 @@ _MOST_WORDS, _MOST_BITS = 125, 2000
 
 def sensor(fields: Fields) -> list[Part]:
     table = fields.get("input_type", word_table, Table.HOLDING)
-    layout = read_layout(fields)
+    layouts = read_layouts(fields)
+    values = [(layout.skip, _value(fields, layout)) for layout in layouts]
+    address = fields.need("address", word)
+    if len(values) == 1:
+        ((skip, entries),) = values
+        return _row(fields, table, address + skip, layouts[0].count, entries)
+    if fields.either("virtual_count", "slave_count", whole, 0):
+        raise Unusable("virtual_count does not go with a structure of several values; remove it")
+    fields.changes.append("each value of the structure is a point, not a part of one text")
+    return [
+        Part(str(index or ""), read_only(table, address + skip) | entries)
+        for index, (skip, entries) in enumerate(values)
+    ]
+
+
+def _value(fields: Fields, layout: Layout) -> Entries:
     entries = layout.entries | device_class(fields)
-    if isinstance(layout.codec, String):
-        # Home Assistant takes these, but does not apply them to text.
-        fields.ignore("scale", "offset", "precision", "min_value", "max_value", "nan_value")
-        fields.ignore("zero_suppress", "unit_of_measurement", "state_class")
-    else:
-        entries |= _number(fields, layout)
-    first = fields.need("address", word) + layout.skip
-    return _row(fields, table, first, layout.count, entries)
+    if not isinstance(layout.codec, String):
+        return entries | _number(fields, layout)
+    # Home Assistant takes these, but does not apply them to text.
+    fields.ignore("scale", "offset", "precision", "min_value", "max_value", "nan_value")
+    fields.ignore("zero_suppress", "unit_of_measurement", "state_class")
+    return entries
 
 
 def binary_sensor(fields: Fields) -> list[Part]:
@@ -65,15 +78,17 @@ def _row(fields: Fields, table: Table, first: int, stride: int, entries: Entries
 def _number(fields: Fields, layout: Layout) -> Entries:
     scale = fields.get("scale", scale_factor, Decimal(1))
     offset = fields.get("offset", number, Decimal(0))
-    _refuse_clamping(fields, [end * scale + offset for end in layout.range or ()])
+    clamp = _clamp(fields, [end * scale + offset for end in layout.range or ()])
     note_rounding(fields, layout, scale, offset)
-    entries = scaling(scale, offset)
+    entries = scaling(scale, offset) | clamp
     if markers := _markers(fields, layout):
         entries["invalid"] = markers
     if fields.get("zero_suppress", number, 0):
         fields.changes.append("zero_suppress is dropped: small values are published as they are")
     if fields.has("unit_of_measurement"):
         entries["unit"] = fields.text("unit_of_measurement")
+    # Left unsaid, it would be a measurement, or for a meter's class a rising total.
+    entries["state_class"] = "none"
     if fields.has("state_class"):
         if (state_class := fields.text("state_class").lower()) in _STATE_CLASSES:
             entries["state_class"] = state_class
@@ -82,15 +97,14 @@ def _number(fields: Fields, layout: Layout) -> Entries:
     return entries
 
 
-def _refuse_clamping(fields: Fields, ends: list[Decimal]) -> None:
-    """A clamp often gives a sensor its meaning, as in the positive half of a power flow."""
-    for key, sign in (("min_value", -1), ("max_value", 1)):
+def _clamp(fields: Fields, ends: list[Decimal]) -> Entries:
+    """The limits that a reading can pass. `ends` are those of its range, if it has one."""
+    entries: Entries = {}
+    for key, own, sign in (("min_value", "floor", -1), ("max_value", "ceiling", 1)):
         limit = fields.get(key, number, None)
         if limit is not None and (not ends or any(sign * (end - limit) > 0 for end in ends)):
-            raise Unusable(
-                f"{key} clamps the value, which twinwire never does; "
-                "remove it to import the plain reading"
-            )
+            entries[own] = limit
+    return entries
 
 
 def _marker(given: object) -> int:

@@ -14,7 +14,7 @@ from yaml.constructor import SafeConstructor
 from yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from twinwire.driver import quote
-from twinwire.tools.importing.model import Kind, Note, Unusable
+from twinwire.tools.importing.model import Kind, Note, Unusable, UnusableSecret
 from twinwire.tools.importing.parsing import MOST_VALUES, NULL, parse_file, too_large
 
 _SECRETS = "secrets.yaml"
@@ -32,6 +32,7 @@ class Source:
     notes: list[Note] = field(default_factory=list)
     _parsed: dict[str, Node | str] = field(default_factory=dict)
     _visited: int = 0
+    _shared: dict[tuple[Kind, str], int] = field(default_factory=dict)
 
     def top(self) -> "Item":
         return Item(self, (self.path,), self.parse(self.path))
@@ -48,6 +49,16 @@ class Source:
             raise Unusable(node)
         return node
 
+    def add(self, note: Note, shared: bool) -> None:
+        """Of shared notes with one reason the first is kept, and counts the others."""
+        index = len(self.notes)
+        if shared:
+            index = self._shared.setdefault((note.kind, note.reason), index)
+        if index == len(self.notes):
+            self.notes.append(note)
+        else:
+            self.notes[index] = replace(self.notes[index], more=self.notes[index].more + 1)
+
     def visit(self, count: int) -> None:
         self._visited += count
         if self._visited > MOST_VALUES:
@@ -63,10 +74,10 @@ class Item:
     secret: str | None = None
     """The name of the secret that it came from, whose value no message may show."""
 
-    def note(self, kind: Kind, subject: str, reason: str) -> Note:
+    def note(self, kind: Kind, subject: str, reason: str, shared: bool = False) -> Note:
         line = self.node.start_mark.line + 1 if self.node.start_mark else 1
         note = Note(kind, str(self.files[-1]), line, subject, reason)
-        self.source.notes.append(note)
+        self.source.add(note, shared)
         return note
 
     @property
@@ -199,9 +210,11 @@ class Item:
             for key, node in reversed(top.value) if isinstance(top, MappingNode) else ():
                 if key.value == name:
                     if not isinstance(node, ScalarNode) or not node.tag.startswith(_STANDARD):
-                        raise Unusable(f"the secret {quote(name)} is not a single plain value")
+                        raise UnusableSecret(f"the secret {quote(name)} is not a single value")
                     return Item(self.source, (path,), ScalarNode(node.tag, node.value), name)
-        raise Unusable(f"the secret {quote(name)} was not found; copy {_SECRETS} beside the file")
+        raise UnusableSecret(
+            f"the secret {quote(name)} was not found; copy {_SECRETS} beside the file"
+        )
 
     def _secret_folders(self) -> list[Path]:
         """From the file's own folder up to the top of the configuration."""

@@ -32,6 +32,10 @@ modbus:
         slave: 7
         address: 12
         max_value: 0
+      - name: Grid frequency
+        slave: 7
+        address: 14
+        reverse_order: true
       - name: Kühlwasser
         slave: 2
         address: 0x10
