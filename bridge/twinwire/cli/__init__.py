@@ -1,58 +1,72 @@
-"""The command line. Exits with 0 on success, 2 for a bad config or call, and 1 otherwise."""
+"""The command line. Exits with 0 on success, 2 for a bad config or call, and 1 otherwise.
 
+This file imports next to nothing, so that Ctrl-C is in hand before the slow imports begin.
+"""
+
+import errno
 import io
-import logging
+import os
+import signal
 import sys
-from importlib import import_module
-from keyword import iskeyword
 
-import click
-
-from twinwire import __version__
-from twinwire.config import ConfigError
-from twinwire.system import logs
-from twinwire.wire import PortError
+TYPE_CHECKING = False  # The typing module is one of the slow ones.
+if TYPE_CHECKING:
+    from twinwire.cli.group import cli as cli
 
 # Each is imported only when called, so that the service carries none of the tools.
-_COMMANDS = (
+COMMANDS = (
     *("run", "check", "demo", "simulate", "drivers", "scan", "read", "write", "send"),
     *("monitor", "backup", "restore", "calibrate", "import"),
 )
+_CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EPIPE)
 
 
-def _module(command: str) -> str:
-    return f"{__name__}.{command}{'_' * iskeyword(command)}"
+def __getattr__(name: str) -> object:
+    if name != "cli":
+        raise AttributeError(name)
+    from twinwire.cli.group import cli
 
-
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        command: click.Command = import_module(_module(cmd_name)).command
-        return command
-
-    def invoke(self, ctx: click.Context) -> object:
-        try:
-            return super().invoke(ctx)
-        except ConfigError as error:
-            for problem in error.problems:
-                click.echo(logs.printable(problem), err=True)
-            ctx.exit(2)
-        except PortError as error:
-            raise click.ClickException(logs.printable(str(error))) from None
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="twinwire", message="%(prog)s %(version)s")
-def cli() -> None:
-    """A bridge between RS-485 instruments and MQTT."""
-    logs.set_up(logging.WARNING)
+    return cli
 
 
 def main() -> None:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupted)
+    from twinwire.cli.group import cli
+
     if isinstance(sys.stdout, io.TextIOWrapper):  # Names may be in a script that it lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
-    cli(prog_name="twinwire")
+    try:
+        try:
+            cli(prog_name="twinwire")
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except OSError as error:
+        if error.filename is None and error.errno not in _CANNOT_WRITE:
+            raise
+        what = "the output cannot be written" if error.filename is None else repr(error.filename)
+        _say(f"Error: {what}: {error.strerror}")
+        # What is left in the buffers would fail once more when Python ends.
+        for stream in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        raise SystemExit(1) from None
+
+
+def start_up_is_over() -> None:
+    """From here on Ctrl-C is a KeyboardInterrupt, so that a command can tidy up."""
+    if signal.getsignal(signal.SIGINT) is _interrupted:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _interrupted(number: int, frame: object) -> None:
+    """An exception raised within an import may be swallowed, or turned into another."""
+    _say("Interrupted by Ctrl-C; nothing was done.")
+    os._exit(1)
+
+
+def _say(line: str) -> None:
+    try:
+        os.write(2, f"{line}\n".encode(errors="backslashreplace"))
+    except OSError:  # It may be on the same full disk.
+        return

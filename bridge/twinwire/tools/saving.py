@@ -9,6 +9,7 @@ from pathlib import Path
 
 from twinwire.config import ConfigError
 
+_FULL = (errno.ENOSPC, errno.EDQUOT)
 _NO_LINKS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS)
 
 
@@ -20,7 +21,8 @@ def writing(path: Path, way_round: str = "choose another name") -> Iterator[None
     except FileExistsError:
         raise ConfigError(f"{path}: exists already; {way_round}") from None
     except OSError as error:
-        raise ConfigError(f"{path}: cannot be written: {error.strerror}; check the path") from None
+        way_out = "free some space" if error.errno in _FULL else "check the path"
+        raise ConfigError(f"{path}: cannot be written: {error.strerror}; {way_out}") from None
 
 
 def check_free(path: Path, overwrite: bool = False) -> None:
