@@ -1,13 +1,26 @@
 import json
-import logging
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import click
 
 from twinwire.cli.common import config_option, json_option, load_config, say
 from twinwire.config import BusConfig, Config, ConfigError
+from twinwire.config.problems import Place
+from twinwire.driver import Number, Point
 from twinwire.homeassistant.classes import class_problem
-from twinwire.sim.rig import predict_demand
+from twinwire.tools.drawing import progress_bar
+from twinwire.tools.prediction import Prediction, Predictor, Saving
+
+_METER_UNITS = {
+    **dict.fromkeys(("Wh", "kWh", "MWh", "GWh"), ("energy", '"energy_storage" for a battery')),
+    **dict.fromkeys(("m³", "ft³"), ("water", '"gas"; "volume_storage" for a tank')),
+}
+"""The class that a meter with this unit needs, and what else the unit may stand for."""
+_GAP_RISK = (
+    "A larger max_gap also reads registers that you did not declare. Some devices act on such a "
+    "read, or leave those out and so give wrong values: compare the values before and after."
+)
 
 
 @click.command("check")
@@ -21,8 +34,10 @@ def command(path: Path, as_json: bool) -> None:
         if as_json:
             click.echo(json.dumps({"valid": False, "errors": error.problems}))
         raise
-    warnings = [*config.warnings, *(f"{path}: {line}" for line in _classes(config))]
-    loads = {name: _load(config, bus) for name, bus in config.buses.items()}
+    predictions = _predict(config)
+    warnings = [*config.warnings, *_class_warnings(config, Place(str(path)))]
+    loads = {name: _load(config, name, predictions) for name in config.buses}
+    savings = {name: each.saving for name, each in predictions.items() if each and each.saving}
     for name, load in loads.items():
         if load is not None and load > 1:
             warnings.append(
@@ -34,35 +49,68 @@ def command(path: Path, as_json: bool) -> None:
             name: {"load": load, "devices": [device.name for device in config.devices_on(name)]}
             for name, load in loads.items()
         }
-        click.echo(json.dumps({"valid": True, "warnings": warnings, "buses": buses}))
+        saved = {
+            name: {"max_gap": saving.max_gap, "share": round(saving.share, 4)}
+            for name, saving in savings.items()
+        }
+        report = {"valid": True, "warnings": warnings, "buses": buses, "savings": saved}
+        click.echo(json.dumps(report))
         return
     for name, load in loads.items():
-        _describe(config, config.buses[name], load)
+        _describe(config, config.buses[name], load, savings)
+    if savings:
+        say(_GAP_RISK)
     for warning in warnings:
         say(f"warning: {warning}", err=True)
     say(f"{path}: OK")
 
 
-def _load(config: Config, bus: BusConfig) -> float | None:
-    logging.disable()  # The dry run's log lines are about simulated instruments.
-    try:
-        return round(sum(predict_demand(bus, config.devices_on(bus.name)).values()), 4)
-    except Exception:  # A plugin's simulator is no reason to refuse a config.
-        return None
-    finally:
-        logging.disable(logging.NOTSET)
+def _predict(config: Config) -> dict[str, Prediction | None]:
+    predictor, predictions = Predictor(), {}
+    with progress_bar() as progress:
+        for done, device in enumerate(config.devices.values()):
+            progress(f"Predicting the load of {device.name}", done / len(config.devices))
+            predictions[device.name] = predictor.predict(config.buses[device.bus], device)
+    return predictions
 
 
-def _classes(config: Config) -> list[str]:
-    return [
-        f"devices.{device.name}.points.{point.key}.device_class: left out of discovery: {problem}"
-        for device in config.devices.values()
-        for point in device.driver(device.setup).points.values()
-        if (problem := class_problem(point))
-    ]
+def _load(config: Config, bus: str, predictions: Mapping[str, Prediction | None]) -> float | None:
+    found = [predictions[device.name] for device in config.devices_on(bus)]
+    return round(sum(each.demand for each in found if each), 4) if all(found) else None
 
 
-def _describe(config: Config, bus: BusConfig, load: float | None) -> None:
+def _class_warnings(config: Config, at: Place) -> list[str]:
+    for device in config.devices.values():
+        for point in device.driver(device.setup).points.values():
+            metered = config.mqtt.discovery and point.key not in device.writable
+            if problem := class_problem(point):
+                here = at / "devices" / device.name / "points" / point.key
+                (here / "device_class").warn(f"left out of discovery: {problem}")
+            elif metered and (lines := " and ".join(_lines_for_a_meter(point))):
+                here = at / "devices" / device.name / "points" / point.key
+                here.warn(f"Home Assistant's Energy dashboard cannot use it; add {lines}")
+    return at.warnings
+
+
+def _lines_for_a_meter(point: Point) -> Iterator[str]:
+    """What a reading in a meter's unit lacks, if it has no class."""
+    if not isinstance(point, Number) or point.device_class or not point.readable:
+        return
+    if point.setting or point.diagnostic or point.hidden:
+        return
+    written = (point.unit or "").casefold().replace("3", "³")
+    for unit, (usual, others) in _METER_UNITS.items():
+        if written == unit.casefold() and point.unit != "mWh":
+            if point.unit != unit:
+                yield f'unit = "{unit}"'
+            if point.state_class is None:
+                yield 'state_class = "total_increasing"'
+            yield f'device_class = "{usual}" (or {others})'
+
+
+def _describe(
+    config: Config, bus: BusConfig, load: float | None, savings: Mapping[str, Saving]
+) -> None:
     devices = config.devices_on(bus.name)
     share = "load unknown" if load is None else f"predicted load {load:.0%}"
     if any(device.interval == 0 for device in devices):
@@ -74,3 +122,5 @@ def _describe(config: Config, bus: BusConfig, load: float | None) -> None:
         )
         driver = device.driver.name + (" (experimental)" if device.driver.experimental else "")
         say(f"  {device.name}: {driver} at address {device.setup.address}, {writes}")
+        if saving := savings.get(device.name):
+            say(f"    max_gap = {saving.max_gap} would save {saving.share:.0%} of its bus time")

@@ -1,6 +1,6 @@
 """The real bus, polling simulated instruments in simulated time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from twinwire.bus import session
@@ -83,13 +83,3 @@ class Rig:
 
     def _device(self, name: str | None) -> Device:
         return self.devices[name] if name else self.device
-
-
-def predict_demand(config: BusConfig, devices: Sequence[DeviceConfig]) -> Mapping[str, float]:
-    """By device, the share of the bus that its intervals ask for, found by a dry run."""
-    shares = {}
-    for device in devices:
-        rig = Rig(config, [device])
-        rig.settle()
-        shares[device.name] = rig.bus.pollers[device.name].demand
-    return shares
