@@ -6,9 +6,7 @@ since. They are set only by the command that asks for them, so nothing else can 
 
 from collections.abc import Callable
 
-from twinwire.driver import BusError, Incomplete, Rejected, Talk
-
-_STOP_TRIES = 3
+from twinwire.driver import Rejected, Talk
 
 
 class ControlWord:
@@ -27,16 +25,8 @@ class ControlWord:
         yield from self._send(run_bits | self._outputs)
 
     def stop(self) -> Talk[None]:
-        """The core repeats no value of `run`, for the sake of the starts; a stop is worth it."""
-        for tries_left in reversed(range(_STOP_TRIES)):
-            try:
-                yield from self._send(self._outputs)
-            except (BusError, Incomplete):
-                if not tries_left:
-                    raise
-            else:
-                self._stopped = True
-                return
+        yield from self._send(self._outputs)
+        self._stopped = True
 
     def check_switching(self) -> None:
         """An output goes out with the run bits clear, which would stop a running motor."""

@@ -6,18 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.lines import settled
-from twinwire.commands.admission import admit
 from twinwire.commands.payloads import read_payload
 from twinwire.driver import Rejected
 from twinwire.driver.values import to_json
 
-DEVICE = settled(
+RIG = settled(
     """writable = true
     points.number.register = 0
     points.flag = { register = 1, bit = 0 }
     points.choice = { register = 2, options = ["a"] }
     points.text = { register = 3, type = "string", length = 2 }"""
-).device
+)
 documents = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text(st.characters()),
     lambda inner: st.lists(inner) | st.dictionaries(st.sampled_from(["value", "id", "x"]), inner),
@@ -59,17 +58,19 @@ def test_a_bad_payload_is_refused_with_its_cause(payload, why):
 
 def test_a_rejection_carries_the_id_if_it_could_be_read():
     results = []
-    admit(DEVICE, "number", b'{"id": "a7", "valu": 1}', 0, results.append)
+    RIG.gate.submit("dut", "number", b'{"id": "a7", "valu": 1}', results.append)
     assert (results[0].status, results[0].id) == ("rejected", "a7")
 
 
 @given(
-    st.sampled_from(list(DEVICE.points)), st.binary() | documents.map(json.dumps).map(str.encode)
+    st.sampled_from(list(RIG.device.points)),
+    st.binary() | documents.map(json.dumps).map(str.encode),
 )
-def test_any_payload_is_admitted_or_gets_one_result_that_is_valid_json(point, payload):
+def test_any_payload_gets_one_result_that_is_valid_json(point, payload):
     results = []
-    command = admit(DEVICE, point, payload, 0, results.append)
-    assert len(results) == (0 if command else 1)
-    for result in results:
-        assert "driver failed" not in result.error
-        assert json.loads(to_json(vars(result)).encode())["status"] == "rejected"
+    RIG.gate.submit("dut", point, payload, results.append)
+    RIG.run(2)
+    (result,) = results
+    assert "driver failed" not in (result.error or "")
+    status = json.loads(to_json(vars(result)).encode())["status"]
+    assert status in ("rejected", "ok", "unchanged")

@@ -305,8 +305,8 @@ def test_a_stop_reaches_a_controller_that_hears_but_is_not_heard():
     assert set(subject.instrument.writes) == {(27, 1)}
 
 
-def test_a_controller_that_was_never_identified_is_sent_no_stop():
+def test_silence_is_no_proof_of_another_instrument_so_a_stop_goes_to_one_never_identified():
     subject = rig(Yudian, "writable = true")
     subject.wire.fault = lambda request, reply: []
-    assert subject.command("run_state", "stop").status == "rejected"
-    assert subject.instrument.writes == []
+    assert subject.command("run_state", "stop").status == "unknown"
+    assert set(subject.instrument.writes) == {(27, 1)}

@@ -10,12 +10,12 @@ from twinwire.mqtt.mailbox import LONGEST_HOLD, Mailbox
 READING = Snapshot("a", Channel.STATE, {}, 0)
 
 
-def rings(mailbox, letter):
-    mailbox.post(letter)
+def rings(mailbox, item):
+    mailbox.post(item)
     rung = bool(select.select([mailbox.bell], (), (), 0)[0])
     if rung:
         mailbox.bell.clear()
-        mailbox.letters.clear()
+        mailbox.items.clear()
     return rung
 
 
@@ -37,7 +37,7 @@ def test_a_full_mailbox_drops_and_counts_readings_but_takes_other_news(monkeypat
     monkeypatch.setattr(module, "MOST_READINGS", 3)
     stats = MqttStats()
     mailbox = Mailbox(stats)
-    for letter in [READING] * 5 + [Availability("a", False)]:
-        mailbox.post(letter)
-    assert list(mailbox.letters) == [READING] * 3 + [Availability("a", False)]
+    for item in [READING] * 5 + [Availability("a", False)]:
+        mailbox.post(item)
+    assert list(mailbox.items) == [READING] * 3 + [Availability("a", False)]
     assert stats.dropped["state"] == 2

@@ -1,6 +1,5 @@
 """Rigs of plain Modbus devices, in simulated time."""
 
-from twinwire.commands.admission import admit
 from twinwire.config import parse
 from twinwire.config.plugins import Registry
 from twinwire.testkit import Rig, rig
@@ -39,8 +38,4 @@ def times(subject, address, since=0.0):
 
 def submit(subject, point, payload, name=None):
     """Queue a command without waiting. Gives the list that its results go to."""
-    results = []
-    device = subject.devices[name] if name else subject.device
-    if command := admit(device, point, str(payload).encode(), subject.clock.now(), results.append):
-        subject.bus.submit(command)
-    return results
+    return subject.submit(point, str(payload), name)

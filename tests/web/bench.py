@@ -12,7 +12,7 @@ from tests.support.tools import wait_for
 from tests.web.served import overview
 from twinwire.bus.bus import Bus
 from twinwire.cli import cli
-from twinwire.commands import writer
+from twinwire.commands.journal import writes_log
 from twinwire.config import Transport, load
 from twinwire.devices.device import Device
 from twinwire.sim.rig import instruments_for
@@ -38,14 +38,14 @@ points.limit = { register = 5, setting = true }
 def twinwire(*arguments):
     """Run a command in this process, and undo what it does to logging."""
     root = logging.getLogger()
-    handlers, level, writers = root.handlers[:], root.level, writer.log.level
+    handlers, level, writers = root.handlers[:], root.level, writes_log.level
     root.handlers.clear()
     try:
         return CliRunner().invoke(cli, [*map(str, arguments)], catch_exceptions=False)
     finally:
         root.handlers[:] = handlers
         root.setLevel(level)
-        writer.log.setLevel(writers)
+        writes_log.setLevel(writers)
 
 
 class Bench:
@@ -98,7 +98,7 @@ class Bench:
         """Poll and serve HTTP as the bridge does. Closing what this gives stops it."""
         config, clock = replace(self.config, **changes), Clock()
         devices = {n: Device(each, clock, lambda event: None) for n, each in config.devices.items()}
-        bus = Bus(config.buses["line"], list(devices.values()), clock)
+        bus = Bus(config.buses["line"], dict.fromkeys(devices.values()), clock)
         self.view = overview(config, {"line": bus}, devices)
         running = self._stack.enter_context(ExitStack())
         thread = threading.Thread(target=bus.run, daemon=True)

@@ -2,12 +2,12 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from functools import partial
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
-from twinwire.bus.commands import Commands, end
+from twinwire.bus.commands import Commands
 from twinwire.bus.guard import Guard
 from twinwire.bus.line import Line
 from twinwire.bus.polling import Poller
@@ -16,7 +16,8 @@ from twinwire.bus.schedule import Schedule
 from twinwire.bus.tasks import Link, Role, Task
 from twinwire.bus.tool_requests import ToolRequests
 from twinwire.bus.transactions import transact
-from twinwire.commands.command import Command
+from twinwire.commands.queue import CommandQueue
+from twinwire.commands.rules import Event
 from twinwire.config import BusConfig
 from twinwire.devices.device import Device
 from twinwire.devices.stats import BusStats
@@ -30,15 +31,19 @@ T = TypeVar("T")
 REOPEN_DELAYS = (0.25, 0.5, 1.0, 2.0, 5.0)
 _LONGEST_WAIT = 1.0
 _DEMAND_PERIOD = 2.0
+_LONGEST_FAREWELL = 15.0
+
+Served: TypeAlias = Mapping[Device, CommandQueue | None]
+"""The devices of a bus, each with its commands if it takes any."""
 
 
 class Bus:
-    """`submit`, `ask`, `assign` and `stop` are for any thread; the rest is for its own."""
+    """`ask`, `assign` and `stop` are for any thread; the rest is for its own."""
 
     def __init__(
         self,
         config: BusConfig,
-        devices: Sequence[Device],
+        devices: Served,
         clock: Clock,
         opener: Callable[[BusConfig], Port] = open_port,
         polls: bool = True,
@@ -49,11 +54,12 @@ class Bus:
         self.schedule = Schedule()
         self.pollers: dict[str, Poller] = {}
         self._opener, self._polls = opener, polls
-        self._commands = Commands(self.schedule, clock, config.retries)
         self._tool_requests = ToolRequests()
         self._bell = Bell()
+        self._commands = Commands(self.schedule, config.retries, self._bell.ring)
         self._line: Line | None = None
-        self._wanted = self._assigned = devices
+        self._wanted = devices
+        self._assigned: Served | None = None
         self._behind: Task | None = None
         """A poll whose reply has come, and is to be worked on during the next transaction."""
         self._stopping = False
@@ -62,17 +68,13 @@ class Bus:
         self._weigh_at, self._overloaded = clock.now() + _DEMAND_PERIOD, False
         self._reassign()
 
-    def submit(self, command: Command) -> None:
-        self._commands.submit(command)
-        self._bell.ring()
-
     def ask(self, device: Device, talk: Talk[T], may_write: bool = False) -> Future[T]:
         """Hold a conversation among the polls. Cancel the future when tired of waiting."""
         future = self._tool_requests.add(device, talk, may_write)
         self._bell.ring()
         return future
 
-    def assign(self, devices: Sequence[Device]) -> None:
+    def assign(self, devices: Served) -> None:
         """Serve these devices from now on. Those that the bus has already are not disturbed."""
         self._wanted = devices
         self._bell.ring()
@@ -89,9 +91,19 @@ class Bus:
             self.close()
 
     def close(self) -> None:
-        for name in list(self.pollers):
-            self._remove(name, "the bus is stopping")
-        self._commands.dispatch(self.clock.now(), None)
+        """Ends every command, but first writes the stops that have been asked for."""
+        self._stopping, self._assigned = True, self._wanted
+        while self.pollers:
+            self.pollers.popitem()[1].stop()
+        self._tool_requests.fail(PortError("the bus is stopping"))
+        give_up = self.clock.now() + _LONGEST_FAREWELL
+        while self._line and self.clock.now() < give_up:
+            self._commands.announce(Event.WITHDRAWN, "the bus is stopping")
+            self._commands.dispatch(self.clock.now(), None)
+            if all(task.done for task in self.schedule.commands):
+                break
+            self.step(give_up)
+        self._commands.announce(Event.CUT_OFF, self.stats.problem or "the bus is stopping")
         if self._line:
             self._line.port.close()
         self._line, self.stats.up = None, False
@@ -117,7 +129,8 @@ class Bus:
                 self.open()
                 if self._logged_problem is None:
                     log.info("bus %s: opened %s", self.config.name, self.config.port)
-            self._commands.dispatch(now, self.stats.problem)
+            if self._commands.news or self._commands.active or self.schedule.commands:
+                self._commands.dispatch(now, self.stats.problem)
             if self._tool_requests.waiting:
                 self._tool_requests.dispatch(self.pollers, self.schedule, now, self.stats.problem)
                 return  # Whoever steps the bus may be waiting for just this.
@@ -143,17 +156,27 @@ class Bus:
             if task.request and not task.done and task.ready_at() <= now:
                 line.settle(task.request)
                 # A command that came during the gap still goes next.
-                if not self._commands.inbox and not self._stopping:
-                    self._transact(task, task.request, line)
+                if task.urgent or not (self._commands.news or self._stopping):
+                    self._send(task, task.request, line)
         finally:
             if task is not self._behind:
                 self._put_back(task)
 
+    def _send(self, task: Task, request: Request, line: Line) -> None:
+        if request.mirrored and line.may_hide_an_echo:
+            # Only another kind of request shows whether its reply would be the adapter's echo.
+            line.exchange(task.link.device.driver.knock(), task.link.timeout, lambda: None)
+            line.may_hide_an_echo = False
+        elif not (request.writes and task.turn) or task.turn.may_write(request):
+            self._transact(task, request, line)
+        else:
+            task.done = True
+
     def _put_back(self, task: Task) -> None:
-        if not task.done:
+        if task.done:
+            self._commands.drop_ended([task])
+        else:
             self.schedule.add(task)
-        elif task.command:
-            end(task, "the command ended without a result")
         if self._polls and (poller := self.pollers.get(task.link.device.name)):
             poller.follow_device()
 
@@ -212,30 +235,34 @@ class Bus:
         delay = REOPEN_DELAYS[min(self._failed_opens, len(REOPEN_DELAYS) - 1)]
         self._failed_opens += 1
         self._reopen_at = self.clock.now() + delay
-        self._commands.interrupt(str(error))
+        self._commands.announce(Event.CUT_OFF, str(error))
         self._tool_requests.fail(error)
         for poller in self.pollers.values():
             poller.port_lost(NoReply(ErrorKind.PORT, str(error)))
 
     def _reassign(self) -> None:
-        self._assigned = devices = self._wanted
+        """A device that is replaced may finish its command first; its successor waits for that."""
+        devices, links = self._wanted, self._commands.links
         for name in [n for n, poller in self.pollers.items() if poller.link.device not in devices]:
-            self._remove(name, "the device's config has changed")
-        for device in devices:
-            if device.name not in self.pollers:
+            self.pollers.pop(name).stop()
+        leaving = [queue for queue, link in links.items() if link.device not in devices]
+        for queue in leaving:
+            if not queue.holds_the_bus:
+                del links[queue]
+        taken = {links[queue].device.driver.address for queue in leaving if queue in links}
+        for device, commands in devices.items():
+            if device.name not in self.pollers and device.driver.address not in taken:
                 link = self._link(device)
                 poller = self.pollers[device.name] = Poller(link, self.clock, self.schedule.add)
-                self._commands.add_device(link)
+                if commands is not None:
+                    self._commands.add(commands, link)
                 if self._line and self._polls:
                     poller.start()
+        self._assigned = None if taken else devices
 
     def _link(self, device: Device) -> Link:
         timeout = device.config.timeout or max(self.config.timeout, device.driver.min_timeout)
         return Link(device, Guard(self.config.late_reply, device.config.gap, timeout), timeout)
-
-    def _remove(self, name: str, why: str) -> None:
-        self.pollers.pop(name).stop()
-        self._commands.remove_device(name, why)
 
     def _weigh_demand(self, now: float) -> None:
         self._weigh_at = now + _DEMAND_PERIOD

@@ -66,7 +66,8 @@ class Guard:
 
     def __init__(self, late_reply: float, gap: float, timeout: float) -> None:
         self._late_reply, self._gap, self._timeout = late_reply, gap, timeout
-        self._rest_until = -math.inf
+        self._rest_until = self.gap_until = -math.inf
+        """What is urgent keeps only the device's own gap, and waits for no late reply."""
         self._unanswered: list[_Past] = []
         self._straggler: _Past | None = None
         self._recent: deque[_Heard] = deque(maxlen=_MOST_REQUESTS)
@@ -80,6 +81,7 @@ class Guard:
         return self._rest_until
 
     def missed(self, request: Request, sent: float, now: float) -> None:
+        self.gap_until = now + self._gap
         self._rest_until = now + max(self._late_reply, self._gap)
         self._unanswered = [*self._owed(now), _Past(request.frame, request.shape, sent)]
 
@@ -91,7 +93,7 @@ class Guard:
         `strays` are given for a line with recent trouble, where two faults may meet. A reply that
         comes just when the true one is lost shows only by its timing, or by having strayed before.
         """
-        self._rest_until = now + self._gap
+        self._rest_until = self.gap_until = now + self._gap
         may_be_late = bool(self._unanswered) and self._may_be_late(request, now)
         frame = request.frame
         habit = self._habits.get(request.shape)

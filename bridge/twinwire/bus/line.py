@@ -39,6 +39,8 @@ class Line:
         self._quiet_since = clock.now()
         self._gap_owed = True
         self._echo_credit = 0
+        self.may_hide_an_echo = self._can_echo and not config.echo
+        """No request has been sent yet whose echo could be told from its reply."""
         self._trouble_at = -math.inf
         self.strays = b""
         """The latest bytes that were taken for no reply."""
@@ -122,6 +124,7 @@ class Line:
         return b"" if maybe_echo else received
 
     def _learn_echo(self, echoed: bool) -> None:
+        self.may_hide_an_echo = False
         self._echo_credit = _ECHO_MEMORY if echoed else max(0, self._echo_credit - 1)
         unexpected = self._echo_credit > 0 and not self._config.echo
         if unexpected and not self._stats.unexpected_echo:

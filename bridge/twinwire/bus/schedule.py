@@ -58,8 +58,6 @@ class Schedule:
     def add(self, task: Task) -> None:
         if task.role is not Role.COMMAND:
             (self._probes if task.role is Role.PROBE else self._polls).push(task)
-        elif task.command and task.command.is_stop:
-            self.commands.insert(0, task)
         else:
             self.commands.append(task)
 
@@ -67,6 +65,7 @@ class Schedule:
         """The task to run now, which leaves the schedule until it is added again."""
         if self.commands:
             self.commands = [task for task in self.commands if not task.done]
+            self.commands.sort(key=lambda task: not task.urgent)
         held = [t for t in self.commands if t.has_read and t.request and t.request.writes]
         poll = self._first_free(self._polls, now, held)
         for task in (*held, *self.commands):
@@ -74,8 +73,7 @@ class Schedule:
                 continue
             if task not in held and any(other.link is task.link for other in held):
                 continue
-            urgent = task in held or (task.command and task.command.is_stop)
-            if urgent or not poll or self._command_debt < COMMAND_BURST:
+            if task in held or task.urgent or not poll or self._command_debt < COMMAND_BURST:
                 self.commands.remove(task)
                 return task
         may_probe = not poll or now >= self._probes_barred_until

@@ -6,8 +6,9 @@ from typing import Self, TypeVar
 
 from twinwire.bus.bus import Bus
 from twinwire.bus.ports import Port, open_port
-from twinwire.commands.admission import admit
 from twinwire.commands.command import Result
+from twinwire.commands.gate import Gate
+from twinwire.commands.unfinished import Store
 from twinwire.config import BusConfig, DeviceConfig
 from twinwire.devices.device import Device
 from twinwire.driver import Point, Reading, Talk
@@ -27,18 +28,11 @@ def converse(bus: Bus, device: Device, talk: Talk[T], may_write: bool = False) -
     return future.result()
 
 
-def command(bus: Bus, device: Device, point: str, payload: bytes) -> Result:
-    """Step the bus until a command has its result, by the same path as one from MQTT."""
-    results: list[Result] = []
-    if admitted := admit(device, point, payload, bus.clock.now(), results.append):
-        bus.submit(admitted)
-    while not results:
-        bus.step()
-    return results[0]
-
-
 class Session:
-    """Holds the port from `with` on. Raises PortError if it cannot be had."""
+    """Holds the port from `with` on. Raises PortError if it cannot be had.
+
+    One that may write a program needs the `bridge`'s id and its `store` of marks.
+    """
 
     def __init__(
         self,
@@ -46,10 +40,14 @@ class Session:
         devices: Sequence[DeviceConfig],
         clock: Clock | None = None,
         opener: Callable[[BusConfig], Port] = open_port,
+        bridge: str = "",
+        store: Store | None = None,
     ) -> None:
         clock = clock or Clock()
         self.devices = {each.name: Device(each, clock, lambda event: None) for each in devices}
-        self.bus = Bus(config, list(self.devices.values()), clock, opener, polls=False)
+        self._gate = Gate(clock)
+        self._gate.assign(self.devices, {each.bus: config for each in devices}, bridge, store)
+        self.bus = Bus(config, self._gate.queues_of(self.devices.values()), clock, opener, False)
 
     def __enter__(self) -> Self:
         self.bus.open()
@@ -59,6 +57,7 @@ class Session:
         self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
     ) -> None:
         self.bus.close()
+        self._gate.close()
 
     def identify(self, name: str) -> Device:
         """Do this first. Raises BusError or Mismatched."""
@@ -70,5 +69,16 @@ class Session:
     def read(self, device: Device, points: Sequence[Point]) -> Reading:
         return converse(self.bus, device, device.driver.read(points))
 
+    def submit(self, device: Device, point: str, payload: bytes) -> list[Result]:
+        """Gives the list that the command's result is put into."""
+        results: list[Result] = []
+        self._gate.submit(device.name, point, payload, results.append)
+        return results
+
+    def result(self, results: list[Result]) -> Result:
+        while not results:
+            self.bus.step()
+        return results[0]
+
     def write(self, device: Device, point: str, payload: bytes) -> Result:
-        return command(self.bus, device, point, payload)
+        return self.result(self.submit(device, point, payload))

@@ -5,7 +5,7 @@ from enum import Enum
 from typing import Any
 
 from twinwire.bus.guard import Guard
-from twinwire.commands.command import Command
+from twinwire.commands.queue import Turn
 from twinwire.devices.device import Device
 from twinwire.wire import Pause, Request, Talk
 
@@ -37,7 +37,7 @@ class Task:
     role: Role
     talk: Talk[Any]
     due: float = 0.0
-    command: Command | None = None
+    turn: Turn | None = None
     request: Request | None = None
     """What it wants to send next; None while it pauses."""
     outcome: object = None
@@ -80,5 +80,12 @@ class Task:
     def cancel(self, _reason: object = None) -> None:
         self.done = True
 
+    @property
+    def urgent(self) -> bool:
+        return self.turn is not None and self.turn.urgent
+
     def ready_at(self) -> float:
-        return self.link.guard.ready_at(self.request) if self.request else self.due
+        if self.request is None:
+            return self.due
+        guard = self.link.guard
+        return guard.gap_until if self.turn and self.turn.urgent else guard.ready_at(self.request)

@@ -31,8 +31,6 @@ def transact(
     assert request
     counters = link.device.stats
     counters.requests += 1
-    if request.writes and task.command:
-        task.command.sent = True
     heard, outcome = _attempt(request, line, link.timeout, meanwhile)
     now = clock.now()
     error = outcome.kind if isinstance(outcome, BusError) else None
@@ -67,10 +65,12 @@ def transact(
     if isinstance(outcome, NoReply):
         task.failures += 1
         patient = link.device.online or task.role in (Role.COMMAND, Role.TOOL)
-        if patient and not request.writes and task.failures <= retries:
+        if patient and not (request.writes or task.urgent) and task.failures <= retries:
             return seconds, False
     else:
         task.spent += seconds
+        if task.turn:
+            task.turn.spent += seconds
     task.has_read = not request.writes
     task.tell(outcome)
     return seconds, not isinstance(outcome, NoReply)

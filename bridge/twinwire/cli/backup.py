@@ -13,11 +13,12 @@ from twinwire.cli.common import (
     say,
 )
 from twinwire.driver.values import listing, to_json
+from twinwire.system.files import check_free, save
 from twinwire.tools.backups.backup import take_backup
 from twinwire.tools.backups.file import render
 from twinwire.tools.backups.settings import BackupError, unlocked
 from twinwire.tools.drawing import progress_bar
-from twinwire.tools.saving import check_free, save, writing
+from twinwire.tools.saving import writing
 
 _WAY_ROUND = "choose another name, or replace it with --force"
 

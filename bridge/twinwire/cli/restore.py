@@ -23,6 +23,7 @@ from twinwire.tools.backups.planning import Plan, make_plan
 from twinwire.tools.backups.restoring import Fate, Outcome, Restore
 from twinwire.tools.backups.settings import BackupError, unlocked
 from twinwire.tools.drawing import draw_table, progress_bar
+from twinwire.tools.writing import writing_session
 
 
 @click.command("restore")
@@ -52,7 +53,7 @@ def command(
     config = load_config(path, ports)
     wanted, backup = unlocked(device_named(config, name)), load_backup(file)
     outcome = None
-    with Session(config.buses[wanted.bus], [wanted]) as session:
+    with writing_session(config, wanted) as session:
         device = session.devices[wanted.name]
         plan = _plan(session, device, backup, file)
         if not as_json:

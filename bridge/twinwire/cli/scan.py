@@ -11,8 +11,9 @@ from twinwire.cli.common import json_option, say
 from twinwire.config import BusConfig, buses
 from twinwire.config.plugins import Registry
 from twinwire.driver import Parity
+from twinwire.system.files import check_free, save
 from twinwire.tools.drawing import draw_table, progress_bar
-from twinwire.tools.saving import check_free, save, writing
+from twinwire.tools.saving import writing
 from twinwire.tools.scanning.adapters import adapters, stable_name
 from twinwire.tools.scanning.findings import Finding, Report
 from twinwire.tools.scanning.proposal import BUS, Proposal, propose

@@ -9,7 +9,7 @@ import click
 from twinwire.cli.common import config_option, device_named, json_option, load_config, say
 from twinwire.commands.command import Result, Status
 from twinwire.commands.payloads import read_payload
-from twinwire.commands.waiting import EXPIRY
+from twinwire.commands.rules import EXPIRY
 from twinwire.config.problems import topic_level
 from twinwire.config.topics import ONLINE, Topics
 from twinwire.driver.values import to_json

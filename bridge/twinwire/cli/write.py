@@ -9,7 +9,7 @@ import click
 from twinwire.bus.ports import PortBusy
 from twinwire.cli.common import config_option, device_named, json_option, load_config, port_option
 from twinwire.cli.send import report
-from twinwire.commands import writer
+from twinwire.commands.journal import writes_log
 from twinwire.tools.writing import write
 
 
@@ -31,7 +31,7 @@ def command(
         )
     config = load_config(path, ports)
     wanted = device_named(config, device)
-    writer.log.setLevel(logging.INFO)  # For its line with the old and the new value.
+    writes_log.setLevel(logging.INFO)  # For its line with the old and the new value.
     try:
         result = write(config, wanted, point, os.fsencode(value))
     except PortBusy as error:

@@ -1,10 +1,12 @@
 """A command and its result."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from enum import StrEnum
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, StrEnum
+from typing import NamedTuple
 
-from twinwire.driver import Point, Value
+from twinwire.driver import Button, Document, Point, Request, Value
 
 
 class Status(StrEnum):
@@ -31,32 +33,64 @@ class Result:
     id: object = None
 
 
+class Outcome(NamedTuple):
+    """How a command's conversation ends."""
+
+    status: Status
+    value: Value = None
+    error: str | None = None
+
+
+class Kind(Enum):
+    STOP = "stop"
+    START = "start"
+    """Any other value of a point that has a stop."""
+    VALUE = "value"
+    ACTION = "action"
+    """A button."""
+    DOCUMENT = "document"
+    """Many registers, such as a program."""
+    CONFIRMATION = "confirmation"
+    """The user vouches for the document that is in place. Nothing is written."""
+
+    @classmethod
+    def of(cls, point: Point, value: Value) -> "Kind":
+        if point.stop is not None:
+            return cls.STOP if value == point.stop else cls.START
+        if isinstance(point, Document):
+            return cls.DOCUMENT
+        return cls.ACTION if isinstance(point, Button) else cls.VALUE
+
+
+class Phase(Enum):
+    WAITING = "waiting"
+    CHECKING = "checking"
+    """It has begun, and has only read so far."""
+    WRITING = "writing"
+    """A write for it has gone on the wire."""
+    VERIFYING = "verifying"
+    """It will write no more, and is being read back."""
+    DONE = "done"
+
+
 @dataclass(eq=False)
 class Command:
-    """A request to write one point, that has passed the checks which need no instrument."""
+    """A request to write one point. Only its queue changes `phase` and `result`."""
 
-    device: str
     point: Point
+    kind: Kind
     requested: object
     value: Value
-    received: float
+    since: float
+    """When it came; or when the document that it waited behind was finished."""
     reply: Callable[[Result], None]
     id: object = None
-    sent: bool = False
-    """A write for it has gone on the wire."""
-    overtaken: bool = False
-    """A newer command for the point is waiting, so this one must not be repeated."""
+    phase: Phase = Phase.WAITING
     result: Result | None = None
-
-    @property
-    def is_stop(self) -> bool:
-        return self.point.stop is not None and self.value == self.point.stop
-
-    def finish(self, status: Status, value: Value = None, error: str | None = None) -> None:
-        """Only the first call counts: a command has exactly one result."""
-        if self.result is None:
-            self.result = Result(self.point.key, status, self.requested, value, error, self.id)
-            self.reply(self.result)
-
-    def abandon(self, why: str) -> None:
-        self.finish(Status.UNKNOWN if self.sent else Status.REJECTED, error=why)
+    answered_at: float = math.inf
+    after: Sequence["Command"] = ()
+    """Of a start: the earlier commands that must have succeeded."""
+    writes: list[Request] = field(default_factory=list)
+    """What has gone on the wire for it."""
+    old: Value = None
+    """What the point held before, if that is known."""

@@ -13,6 +13,7 @@ from twinwire.config.plugins import Registry
 from twinwire.config.problems import Place, anything, topic_level
 
 _TABLES = ("bridge", "mqtt", "http", "buses", "devices")
+_SERVICE_CONFIG, _SERVICE_STATE = Path("/etc/twinwire"), Path("/var/lib/twinwire")
 
 
 def load(path: Path, registry: Registry) -> Config:
@@ -44,9 +45,11 @@ def parse(text: str, registry: Registry, path: Path = Path("config")) -> Config:
     if not devices:
         at.warn("has no devices yet; `twinwire scan` finds them")
     state_dir = bridge.get("state_dir") or _default_state_dir()
-    return Config(
-        bridge_id, state_dir, mqtt, listen, buses, devices, tuple(dict.fromkeys(at.warnings))
-    )
+    by_hand = "state_dir" not in bridge and "STATE_DIRECTORY" not in os.environ
+    beside_service = by_hand and folder == _SERVICE_CONFIG and _SERVICE_STATE.is_dir()
+    marks_dir = _SERVICE_STATE if beside_service else state_dir
+    warnings = tuple(dict.fromkeys(at.warnings))
+    return Config(bridge_id, state_dir, mqtt, listen, buses, devices, marks_dir, warnings)
 
 
 def _default_state_dir() -> Path:

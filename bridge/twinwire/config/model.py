@@ -81,6 +81,8 @@ class Config:
     listen: Address | None
     buses: dict[str, BusConfig]
     devices: dict[str, DeviceConfig]
+    marks_dir: Path
+    """Where unfinished programs are marked. A tool must use the same folder as the service."""
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
     def devices_on(self, bus: str) -> list[DeviceConfig]:

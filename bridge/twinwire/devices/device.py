@@ -8,7 +8,17 @@ from dataclasses import replace
 from twinwire.config import DeviceConfig
 from twinwire.devices.events import Availability, Channel, Description, Listener, Snapshot, Streamed
 from twinwire.devices.stats import DeviceStats
-from twinwire.driver import ABSENT, Driver, Identity, Point, Reading, Rejected, Stream, Value
+from twinwire.driver import (
+    ABSENT,
+    Driver,
+    Identity,
+    Mismatched,
+    Point,
+    Reading,
+    Rejected,
+    Stream,
+    Value,
+)
 from twinwire.system.clock import Clock
 
 log = logging.getLogger(__name__)
@@ -29,6 +39,11 @@ class Device:
         self.online = False
         self.problem: Exception | None = None
         """Why it is offline."""
+        self.is_identified = False
+        self.stranger: str | None = None
+        """The latest proof that a write could mean something else to what has this address."""
+        self.last_known: Reading = {}
+        """The scales and limits as last read. They outlast an outage, for the sake of a stop."""
         self.snapshots: dict[Channel, Snapshot] = {}
         self.description: Description | None = None
         self.values: Reading = {}
@@ -58,6 +73,21 @@ class Device:
         """Start afresh with what the driver has learned."""
         self.driver.refresh()
         self._adopt(identity)
+        self.is_identified, self.stranger = True, identity.read_only
+
+    def relabel(self, config: DeviceConfig) -> bool:
+        """Take a config that differs only in what the device is called. False for any other."""
+        old = self.config
+        if replace(config, title=old.title, manufacturer=old.manufacturer, model=old.model) != old:
+            return False
+        self.config = config
+        if config != old and self.description:
+            self._emit(self.description)
+        return True
+
+    def retire(self) -> None:
+        """It may still finish a command, but its name is no longer its own."""
+        self._emit = lambda event: None
 
     def _adopt(self, identity: Identity) -> None:
         self.identity = identity
@@ -77,6 +107,9 @@ class Device:
     def record(self, reading: Reading, began: float) -> None:
         """Take in a reading whose first request was made at `began`."""
         values, read_at = self.values, self.read_at
+        for key in self._shaping:
+            if reading.get(key) is not None:
+                self.last_known[key] = reading[key]
         for key, old in self._scale.items():
             new = reading.get(key)
             if old is None:
@@ -127,6 +160,8 @@ class Device:
         first = self.online or self.problem is None
         self.online, self.problem = False, problem
         self.values, self.read_at = {}, {}
+        if isinstance(problem, Mismatched):
+            self.stranger = str(problem)
         if first:
             self._emit(Availability(self.name, False))
             for channel in Channel:

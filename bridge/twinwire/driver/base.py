@@ -25,7 +25,7 @@ from twinwire.driver.simulated import Instrument, ModbusInstrument
 from twinwire.driver.values import Incomplete, Reading, Rejected, Value
 from twinwire.modbus.frames import BUSY, EXCEPTIONS, Read, Table, WriteMany, WriteOne
 from twinwire.modbus.planning import Span
-from twinwire.wire import Refused, Request, Talk
+from twinwire.wire import BusError, Refused, Request, Talk
 
 _read = lru_cache(maxsize=2048)(Read)  # The same few frames go out for years.
 
@@ -71,6 +71,8 @@ class Driver:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.address = setup.address
+        self._stop_words: dict[Span, Sequence[int]] = {}
+        """The last words of registers in which a stop is a bit."""
         self.configure()
         self.refresh()
 
@@ -110,7 +112,15 @@ class Driver:
 
         Override this to supply points that have no register.
         """
-        return self.reader.read(points, self.fetch, self.busy)
+        fetch = self._fetch_and_keep if self._stop_bits else self.fetch
+        return self.reader.read(points, fetch, self.busy)
+
+    def _fetch_and_keep(self, span: Span) -> Talk[Sequence[int]]:
+        words = yield from self.fetch(span)
+        for register in self._stop_bits:
+            if span.covers(register.span):
+                self._stop_words[register.span] = words[span.part(register.span)]
+        return words
 
     def fetch(self, span: Span) -> Talk[Sequence[int]]:
         """The unsigned words of a span. Override this and `store` for another protocol."""
@@ -146,9 +156,27 @@ class Driver:
         """Write a valid value to a resolved point. It is read back afterwards."""
         register = point.register
         assert register, f"{point.key} has no register, so the driver must override write"
+        is_stop = point.stop is not None and value == point.stop
         follows = register.bit is not None or (isinstance(point, Text) and point.readable)
-        around = (yield from self.fetch(register.span)) if follows else ()
-        yield from self.store(register, register.encode(point.to_raw(value), around))
+        around = (yield from self._around(register, is_stop)) if follows else ()
+        words = register.encode(point.to_raw(value), around)
+        yield from self.store(register, words)
+        if register.span in self._stop_words:
+            self._stop_words[register.span] = words
+
+    def _around(self, register: Register, is_stop: bool) -> Talk[Sequence[int]]:
+        """The present words of a bit's register. If they cannot be read, a stop takes the last."""
+        try:
+            return (yield from self._fetch_and_keep(register.span))
+        except BusError:
+            if not is_stop or register.span not in self._stop_words:
+                raise
+        words = self._stop_words[register.span]
+        # Another machine in the same word may have been stopped since, and must not start again.
+        for other, point in self._stop_bits.items():
+            if other.span == register.span:
+                words = other.encode(point.to_raw(point.stop), words)
+        return words
 
     def store(self, register: Register, words: Sequence[int]) -> Talk[None]:
         usual = self.store_function if register.table is Table.HOLDING else None
@@ -214,6 +242,11 @@ class Driver:
         self.points: Mapping[str, Point] = {
             point.key: _customised(point, self.setup.overrides.get(point.key, {}))
             for point in (*self.declare(), *self.setup.extra)
+        }
+        self._stop_bits = {
+            point.register: point
+            for point in self.points.values()
+            if point.stop is not None and point.register and point.register.bit is not None
         }
         self.reader = Reader(self.points, self.read_limit, self.hole_limit, self.boundaries)
 

@@ -7,15 +7,14 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
-from twinwire.bus.bus import Bus
-from twinwire.commands.journal import Journal
+from twinwire.commands.gate import Gate
 from twinwire.config import Config
 from twinwire.config.topics import OFFLINE, Topics, slug
 from twinwire.devices.device import Device
 from twinwire.devices.stats import MqttStats
-from twinwire.mqtt.commands import Intake
+from twinwire.mqtt.commands import CommandTopics
 from twinwire.mqtt.connection import BrokerError, Connection, Incoming, Outgoing, dial
-from twinwire.mqtt.mailbox import Mailbox
+from twinwire.mqtt.mailbox import Answer, Mailbox
 from twinwire.mqtt.outbox import Outbox
 from twinwire.mqtt.presence import INSTANCE, Presence
 from twinwire.mqtt.publisher import Publisher
@@ -53,7 +52,7 @@ class MqttService:
     """`assign` and `stop` are for any thread."""
 
     def __init__(
-        self, config: Config, mailbox: Mailbox, stats: MqttStats, journal: Journal, clock: Clock
+        self, config: Config, mailbox: Mailbox, stats: MqttStats, gate: Gate, clock: Clock
     ) -> None:
         self._config, self._mailbox, self._stats, self._clock = config.mqtt, mailbox, stats, clock
         topics = self._topics = Topics.of(config)
@@ -64,7 +63,7 @@ class MqttService:
         self._publisher = Publisher(topics, self._outbox.send)
         self._announcer = _announcer(topics, self._outbox) if config.mqtt.discovery else None
         self._presence = Presence(topics, stats, self._outbox.send)
-        self._intake = Intake(topics, mailbox, journal, clock, self._outbox.send)
+        self._commands = CommandTopics(topics, gate, mailbox, self._outbox.send)
         self._dialer: threading.Thread | None = None
         self._dialed: list[Connection | BrokerError] = []
         self._failures, self._dial_at, self._connected_at = 0, 0.0, 0.0
@@ -72,14 +71,14 @@ class MqttService:
         self.heartbeat = clock.now()
         self.thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
-    def start(self, devices: Mapping[str, Device], buses: Mapping[str, Bus]) -> None:
-        self._assign(devices, buses)
+    def start(self, devices: Mapping[str, Device]) -> None:
+        self._assign(devices)
         if self._spool:
             self._spool.thread.start()
         self.thread.start()
 
-    def assign(self, devices: Mapping[str, Device], buses: Mapping[str, Bus]) -> None:
-        self._mailbox.post(partial(self._assign, devices, buses))
+    def assign(self, devices: Mapping[str, Device]) -> None:
+        self._mailbox.post(partial(self._assign, devices))
 
     def stop(self) -> None:
         self._stopping = True
@@ -96,7 +95,7 @@ class MqttService:
                 self.heartbeat = now = self._clock.now()
                 if self._outbox.connection is None:
                     self._tend_dialing(now)
-                self._read_letters(now)
+                self._read_items(now)
                 if now >= beat_at:
                     beat_at = now + 1
                     self._publisher.beat(now)
@@ -108,19 +107,21 @@ class MqttService:
             if self._spool:
                 self._spool.stop()
 
-    def _read_letters(self, now: float) -> None:
-        letters = self._mailbox.letters
-        for _ in range(len(letters)):
-            letter = letters.popleft()
+    def _read_items(self, now: float) -> None:
+        items = self._mailbox.items
+        for _ in range(len(items)):
+            item = items.popleft()
             try:
-                if callable(letter):
-                    letter()
+                if callable(item):
+                    item()
+                elif isinstance(item, Answer):
+                    self._commands.answer(item)
                 else:
-                    self._publisher.handle(letter, now)
+                    self._publisher.handle(item, now)
                     if self._announcer:
-                        self._announcer.handle(letter)
+                        self._announcer.handle(item)
             except Exception:  # A plugin's value or point that cannot be published.
-                log.exception("could not publish for %s", getattr(letter, "device", "a command"))
+                log.exception("could not publish for %s", getattr(item, "device", "a command"))
 
     def _wait(self, now: float) -> None:
         connection, bell = self._outbox.connection, self._mailbox.bell
@@ -191,8 +192,8 @@ class MqttService:
         self._publisher.repeat(now)
         self._presence.announce()
 
-    def _assign(self, devices: Mapping[str, Device], buses: Mapping[str, Bus]) -> None:
-        self._intake.devices, self._intake.buses = devices, buses
+    def _assign(self, devices: Mapping[str, Device]) -> None:
+        self._commands.devices = devices
         if self._announcer:
             self._announcer.assign(devices, self._clock.now())
         self._publisher.assign(devices, self._clock.now())
@@ -201,7 +202,7 @@ class MqttService:
         topic, payload = message.topic, message.payload
         match self._topics.levels(topic):
             case [device, "set", point]:
-                self._intake.receive(device, point, message)
+                self._commands.receive(device, point, message)
             case ["devices"] if message.retained:
                 for name in self._publisher.found_devices(payload):
                     if self._announcer:
@@ -215,7 +216,7 @@ class MqttService:
             self._publisher.repeat(now)
 
     def _sign_off(self) -> None:
-        self._read_letters(self._clock.now())
+        self._read_items(self._clock.now())
         self._stats.connected = False
         connection = self._outbox.connection
         if connection is None:

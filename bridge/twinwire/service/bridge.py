@@ -5,6 +5,7 @@ import threading
 from typing import NamedTuple
 
 from twinwire.bus.bus import Bus
+from twinwire.commands.gate import Gate
 from twinwire.commands.journal import Journal
 from twinwire.config import Address, Config
 from twinwire.devices.device import Device
@@ -12,6 +13,7 @@ from twinwire.devices.stats import MqttStats
 from twinwire.mqtt.mailbox import Mailbox
 from twinwire.mqtt.service import MqttService
 from twinwire.overview import Overview
+from twinwire.service.mark_files import MarkFiles
 from twinwire.system.clock import Clock
 from twinwire.web.routes import routes
 from twinwire.web.server import WebServer
@@ -35,6 +37,8 @@ class Bridge:
         self.config_problem: str | None = None
         self._clock = Clock()
         self._stats, self._journal = MqttStats(), Journal()
+        self._gate = Gate(self._clock, self._journal)
+        self._marks = MarkFiles(config.marks_dir, background=True)
         self._mailbox = Mailbox(self._stats)
         self._devices: dict[str, Device] = {}
         self._running: dict[str, _Running] = {}
@@ -60,20 +64,29 @@ class Bridge:
         devices = {}
         for name, wanted in config.devices.items():
             device = self._devices.get(name)
-            if device is None or device.config != wanted or wanted.bus not in kept:
+            if not (device and wanted.bus in kept and device.relabel(wanted)):
                 device = Device(wanted, self._clock, self._mailbox.post)
             devices[name] = device
+        for name, device in self._devices.items():
+            if devices.get(name) is not device:
+                device.retire()
+        if self._marks.folder != config.marks_dir:
+            self._marks = MarkFiles(config.marks_dir, background=True)
+        self._gate.assign(devices, config.buses, config.id, self._marks)
         self._stop_buses([r for name, r in self._running.items() if name not in kept])
         self.config, self._devices, self._running = config, devices, kept
 
-        served = {bus: [d for d in devices.values() if d.config.bus == bus] for bus in config.buses}
+        served = {
+            bus: self._gate.queues_of(each for each in devices.values() if each.config.bus == bus)
+            for bus in config.buses
+        }
         fresh = {
             name: Bus(config.buses[name], its_devices, self._clock)
             for name, its_devices in served.items()
             if its_devices and name not in kept
         }
         # The MQTT thread must know a device before that device's first reading reaches it.
-        self._apply_mqtt(old, {name: running.bus for name, running in kept.items()} | fresh)
+        self._apply_mqtt(old)
         for name, running in kept.items():
             running.bus.assign(served[name])
         for name, bus in fresh.items():
@@ -86,16 +99,16 @@ class Bridge:
             self._web = None
         self.tend()
 
-    def _apply_mqtt(self, old: Config, buses: dict[str, Bus]) -> None:
+    def _apply_mqtt(self, old: Config) -> None:
         new = self.config
         if self._mqtt and (old.id, old.state_dir, old.mqtt) == (new.id, new.state_dir, new.mqtt):
-            self._mqtt.assign(self._devices, buses)
+            self._mqtt.assign(self._devices)
             return
         if previous := self._mqtt:
             self._mqtt = None
             previous.stop()
-        service = MqttService(new, self._mailbox, self._stats, self._journal, self._clock)
-        service.start(self._devices, buses)
+        service = MqttService(new, self._mailbox, self._stats, self._gate, self._clock)
+        service.start(self._devices)
         self._mqtt = service
 
     def tend(self) -> None:
@@ -117,6 +130,7 @@ class Bridge:
     def stop(self) -> None:
         # The buses first, so that the results of their last commands still go out.
         self._stop_buses(list(self._running.values()))
+        self._gate.close()
         if self._mqtt:
             self._mqtt.stop()
         if self._web:

@@ -1,11 +1,13 @@
 """The real bus, polling simulated instruments in simulated time."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from twinwire.bus import session
 from twinwire.bus.bus import Bus
 from twinwire.commands.command import Result
+from twinwire.commands.gate import Gate
 from twinwire.config import BusConfig, DeviceConfig
 from twinwire.devices.device import Device
 from twinwire.devices.events import Event
@@ -32,7 +34,10 @@ class Rig:
         self.wire.echo = config.echo
         self.port = VirtualPort(self.wire, self.clock)
         self.devices = {each.name: Device(each, self.clock, self.events.append) for each in devices}
-        self.bus = Bus(config, list(self.devices.values()), self.clock, self.port.open)
+        self.gate = Gate(self.clock)
+        self.gate.assign(self.devices, {each.bus: config for each in devices})
+        served = self.gate.queues_of(self.devices.values())
+        self.bus = Bus(config, served, self.clock, self.port.open)
 
     @property
     def device(self) -> Device:
@@ -73,10 +78,21 @@ class Rig:
         snapshots = self._device(name).snapshots.values()
         return {key: value for each in snapshots for key, value in each.values.items()}
 
-    def command(self, point: str, value: object, name: str | None = None) -> Result:
-        """As if `value` were published: text as it is, anything else as JSON."""
+    def submit(self, point: str, value: object, name: str | None = None) -> list[Result]:
+        """As if `value` were published: text as it is, anything else as JSON.
+
+        No time passes. The result is put into the list once the rig has run far enough.
+        """
+        results: list[Result] = []
         text = value if isinstance(value, str) else to_json(value)
-        return session.command(self.bus, self._device(name), point, text.encode())
+        self.gate.submit(self._device(name).name, point, text.encode(), results.append)
+        return results
+
+    def command(self, point: str, value: object, name: str | None = None) -> Result:
+        """`submit`, and run until it has its result."""
+        results = self.submit(point, value, name)
+        self.run_until(lambda: results, math.inf)
+        return results[0]
 
     def converse(self, talk: Talk[T], name: str | None = None, may_write: bool = False) -> T:
         return session.converse(self.bus, self._device(name), talk, may_write)

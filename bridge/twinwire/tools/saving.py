@@ -1,16 +1,13 @@
-"""Saves a file whole or not at all, and never over another unless told to."""
+"""The error that a tool gives for a file that it cannot save."""
 
 import errno
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
 
 from twinwire.config import ConfigError
 
 _FULL = (errno.ENOSPC, errno.EDQUOT)
-_NO_LINKS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS)
 
 
 @contextmanager
@@ -23,50 +20,3 @@ def writing(path: Path, way_round: str = "choose another name") -> Iterator[None
     except OSError as error:
         way_out = "free some space" if error.errno in _FULL else "check the path"
         raise ConfigError(f"{path}: cannot be written: {error.strerror}; {way_out}") from None
-
-
-def check_free(path: Path, overwrite: bool = False) -> None:
-    """Raises the OSError that `save` is likely to, before the work of making the text."""
-    if path.is_dir():
-        code = errno.EISDIR
-    elif os.path.lexists(path) and not (overwrite and path.is_file()):
-        code = errno.EEXIST
-    elif not path.parent.is_dir():
-        code = errno.ENOENT
-    elif not os.access(path.parent, os.W_OK):
-        code = errno.EACCES
-    else:
-        return
-    raise OSError(code, os.strerror(code), str(path))
-
-
-def save(path: Path, text: str, overwrite: bool = False, mode: int = 0o666) -> None:
-    """Raises OSError."""
-    draft = path.with_name(f".twinwire-{os.urandom(6).hex()}")
-    try:
-        with open(draft, "x", encoding="utf-8", opener=partial(os.open, mode=mode)) as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if overwrite:
-            draft.replace(path)
-        else:
-            _move_to_free_name(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
-    with suppress(OSError):  # Not every file system can sync a folder.
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
-
-
-def _move_to_free_name(draft: Path, path: Path) -> None:
-    try:
-        path.hardlink_to(draft)
-    except OSError as error:
-        if error.errno not in _NO_LINKS:
-            raise
-        check_free(path)  # FAT, as on a USB stick, has no links.
-        draft.rename(path)

@@ -24,7 +24,7 @@ class Polled:
     def __init__(self, config: BusConfig, wanted: Sequence[DeviceConfig], stack: ExitStack) -> None:
         clock = Clock()
         self._devices = {each.name: Device(each, clock, lambda event: None) for each in wanted}
-        self._bus, self._meter = Bus(config, list(self._devices.values()), clock), Meter()
+        self._bus, self._meter = Bus(config, dict.fromkeys(self._devices.values()), clock), Meter()
         self._bus.open()
         thread = threading.Thread(target=self._bus.run, name=f"bus {config.name}", daemon=True)
         thread.start()

@@ -1,27 +1,28 @@
-"""One write for `twinwire write`, by the same path as a command from MQTT."""
+"""Sessions for the tools that write, by the same gate as a command from MQTT."""
 
 from contextlib import ExitStack
 
 from twinwire.bus.ports import PortBusy
 from twinwire.bus.session import Session
-from twinwire.commands.admission import writable_point
-from twinwire.commands.command import Result, Status
+from twinwire.commands.command import Result
 from twinwire.config import Config, DeviceConfig
-from twinwire.devices.hints import hint
-from twinwire.driver import Rejected, quote
+from twinwire.driver import quote
+from twinwire.service.mark_files import MarkFiles
 from twinwire.tools.remote import Service, open_or_ask
-from twinwire.wire import PortError
+
+
+def writing_session(config: Config, device: DeviceConfig) -> Session:
+    """One that shares the marks of unfinished programs with the service."""
+    marks = MarkFiles(config.marks_dir)
+    return Session(config.buses[device.bus], [device], bridge=config.id, store=marks)
 
 
 def write(config: Config, wanted: DeviceConfig, point: str, payload: bytes) -> Result:
     """Raises PortError; PortBusy if the bridge or anything else has the bus."""
-    bus = config.buses[wanted.bus]
-    session = Session(bus, [wanted])
-    device = session.devices[wanted.name]
-    try:  # The value's checks wait until the instrument has told its scale.
-        point = writable_point(device, point).key
-    except Rejected as error:
-        return Result(point, Status.REJECTED, error=str(error))
+    bus, session = config.buses[wanted.bus], writing_session(config, wanted)
+    results = session.submit(session.devices[wanted.name], point, payload)
+    if results:  # Rejected at the gate, so the port is not needed.
+        return results[0]
     with ExitStack() as stack:
         way = open_or_ask(config, bus, lambda: stack.enter_context(session))
         if isinstance(way, Service):
@@ -29,11 +30,4 @@ def write(config: Config, wanted: DeviceConfig, point: str, payload: bytes) -> R
                 f"{bus.port} is in use by the bridge {quote(config.id)} at {way.url}; "
                 "stop that first"
             )
-        try:
-            session.identify(device.name)
-        except PortError:
-            raise
-        except Exception as error:
-            why = f"the device is offline: {hint(device, error)}"
-            return Result(point, Status.REJECTED, error=why)
-        return session.write(device, point, payload)
+        return session.result(results)

@@ -5,8 +5,8 @@ import pytest
 
 from twinwire.config import ConfigError
 from twinwire.driver import Text
+from twinwire.system.files import save
 from twinwire.tools.backups.file import Backup, load_backup, render
-from twinwire.tools.saving import save
 
 SAMPLE = Path(__file__).parent / "samples" / "backup-v1.toml"
 

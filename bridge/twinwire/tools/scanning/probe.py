@@ -97,7 +97,7 @@ class Probe:
         bus = self._session.bus
         config = DeviceConfig("scan", bus.config.name, _Nobody, Setup(0), "", 0, 0, gap, timeout)
         device = Device(config, self.clock, lambda event: None)
-        bus.assign([device])
+        bus.assign({device: None})
         try:
             return converse(bus, device, talk, may_write=False)
         finally:

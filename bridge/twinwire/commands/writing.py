@@ -1,0 +1,198 @@
+"""The conversation of any command but a stop: confirm, check, write, read back."""
+
+import math
+from typing import NamedTuple
+
+from twinwire.commands.command import Kind, Outcome, Status
+from twinwire.commands.limits import Budget
+from twinwire.commands.steps import Steps
+from twinwire.commands.unfinished import CONFIRM, Marks, programs_of
+from twinwire.devices.hints import hint
+from twinwire.driver import (
+    ABSENT,
+    BusError,
+    Document,
+    Incomplete,
+    Mismatched,
+    NoReply,
+    Point,
+    Reading,
+    Refused,
+    Rejected,
+    Talk,
+    Value,
+    quote,
+)
+
+RECENT = 2.0
+"""A value polled this lately, and unlike the one asked for, spares the read before the write."""
+
+
+class _Checked(NamedTuple):
+    point: Point
+    resolved: Point
+    value: Value
+    in_place: Outcome | None
+    """The outcome, if the machine already does what is asked."""
+
+
+class Write(Steps):
+    def run(self, retries: int, budget: Budget, marks: Marks) -> Talk[Outcome]:
+        self._marks = marks
+        try:
+            self._check_earlier_commands()
+            yield from self._reach()
+            if self.command.kind is Kind.CONFIRMATION:
+                return (yield from self._vouch())
+            checked = yield from self._check()
+            if self.command.point.key in programs_of(self.device.points):
+                return (yield from self._write_program(checked, budget))
+            return checked.in_place or (yield from self._write(checked, retries, budget))
+        except (Rejected, Mismatched) as error:
+            why = str(error)
+        except BusError as error:
+            stage = "not confirmed" if self.command.writes else "nothing was written"
+            why = f"{stage}: a read failed: {self.explain(error)}"
+        return Outcome(Status.UNKNOWN if self.command.writes else Status.REJECTED, None, why)
+
+    def _check_earlier_commands(self) -> None:
+        for earlier in self.command.after:
+            if (result := earlier.result) and not result.status.succeeded:
+                raise Rejected(
+                    f"not started, as the command for {quote(result.point)} just before it did "
+                    f"not succeed ({result.status}: {result.error})"
+                )
+
+    def _reach(self) -> Talk[None]:
+        device = self.device
+        if device.problem:
+            raise Rejected("the device is offline")
+        if not device.is_identified or device.rescaled:
+            try:
+                yield from self.identify()
+            except BusError as error:
+                raise Rejected(f"the device is offline: {hint(device, error)}") from None
+        if device.identity.read_only:
+            raise Rejected(device.identity.read_only)
+
+    def _check(self) -> Talk[_Checked]:
+        """All that must hold at the moment of writing. It is checked again before a retry."""
+        command, device = self.command, self.device
+        yield from self.confirm()
+        point = self.own_point()
+        if command.kind is Kind.START:
+            yield from self._check_programs(point)
+        fresh = yield from self._read_before(point)
+        old = fresh.get(point.key, device.values.get(point.key))
+        if old is ABSENT:
+            raise Rejected("this instrument has no such point")
+        resolved = point.resolve(fresh)
+        value = resolved.parse(command.requested)
+        self.driver.check(resolved, value, fresh)
+        if not command.writes:
+            command.old = old
+        in_place = None
+        if point.key in fresh and old == value and (command.writes or not point.always_write):
+            effect = yield from self.driver.verify(point, value)
+            status = Status.OK if command.writes else Status.UNCHANGED
+            in_place = Outcome(status, old, effect.remark) if effect.follows else None
+        return _Checked(point, resolved, value, in_place)
+
+    def _read_before(self, point: Point) -> Talk[Reading]:
+        """What the checks need, and the point itself unless the write is known to be a change."""
+        device = self.device
+        wanted = [device.points[key] for key in point.write_needs]
+        known = device.values.get(point.key)
+        age = self.clock.now() - device.read_at.get(point.key, -math.inf)
+        is_change = known is not None and known != self.command.value and age < RECENT
+        if point.readable and (wanted or not is_change or self.command.writes):
+            wanted.append(point)
+        return (yield from self.read(wanted))
+
+    def _write(self, checked: _Checked, retries: int, budget: Budget) -> Talk[Outcome]:
+        now, point = self.clock.now(), checked.point
+        if wait := budget.wait(now):
+            raise Rejected(
+                f"the device has had its {budget.count} writes in a minute; "
+                f"wait {math.ceil(wait)} s, or raise max_writes_per_minute"
+            )
+        budget.spend(now)
+        try:
+            return (yield from self._attempts(checked, retries if point.repeatable else 0))
+        finally:
+            if self.command.writes and point.defines_scale:
+                self.device.rescale()
+
+    def _attempts(self, checked: _Checked, retries: int) -> Talk[Outcome]:
+        writes, unacknowledged = self.command.writes, False
+        while True:
+            point, resolved, value, _ = checked
+            try:
+                pauses = yield from self.send(resolved, value)
+            except Incomplete as error:
+                return (yield from self.read_back(point, value, (), str(error)))
+            except BusError as error:
+                if not writes:
+                    raise
+                trouble = self.explain(error)
+                if isinstance(error, Refused) and not unacknowledged:
+                    return Outcome(Status.FAILED, None, trouble)
+                if isinstance(error, NoReply):
+                    trouble, unacknowledged = f"the write was not acknowledged: {error}", True
+            else:
+                return (yield from self.read_back(point, value, pauses))
+            if not retries:
+                return (yield from self.read_back(point, value, (), trouble))
+            retries -= 1
+            checked = yield from self._check()
+            if checked.in_place:
+                return checked.in_place
+
+    # Programs
+
+    def _write_program(self, checked: _Checked, budget: Budget) -> Talk[Outcome]:
+        marks, key = self._marks, checked.point.key
+        if checked.in_place:
+            yield from marks.clear(key)
+            return checked.in_place
+        was_whole = (yield from marks.find(key)) is None
+        try:
+            unsaved = yield from marks.put(key, checked.value)
+            outcome = yield from self._write(checked, 0, budget)
+        finally:
+            if was_whole and not self.command.writes:
+                marks.begin_clearing(key)
+        if outcome.status.succeeded:
+            yield from marks.clear(key)
+            return outcome
+        barred = f"nothing starts until {key} is sent again, or confirmed"
+        return outcome._replace(error="; ".join(filter(None, (outcome.error, barred, unsaved))))
+
+    def _check_programs(self, start: Point) -> Talk[None]:
+        for key in start.start_needs:
+            program = self.device.points.get(key)
+            if not isinstance(program, Document) or not (
+                mark := (yield from self._marks.find(key))
+            ):
+                continue
+            held = (yield from self.read([program]))[key] if program.readable else None
+            if held is not None and held == mark.wanted:  # Only its confirmation was cut off.
+                yield from self._marks.clear(key)
+                continue
+            parts = None
+            if mark.wanted is not None and held is not None and held is not ABSENT:
+                parts = program.differences(mark.wanted, held)
+            raise Rejected(
+                f"the {key} was not written to its end"
+                + (f" (not as sent: {parts})" if parts else "")
+                + f"; send a whole {key}, or send {CONFIRM} to {key} to accept the one in place"
+            )
+
+    def _vouch(self) -> Talk[Outcome]:
+        yield from self.confirm()
+        point = self.own_point()
+        held = (yield from self.read([point]))[point.key] if point.readable else None
+        if held is ABSENT or (held is None and point.readable):
+            raise Rejected(f"the {point.key} in place could not be read")
+        yield from self._marks.clear(point.key)
+        return Outcome(Status.UNCHANGED, held)
