@@ -66,11 +66,16 @@ class Listener:
     """Subscribed to `topics` by the time it is made. `prepare` may set a login or TLS."""
 
     def __init__(
-        self, port, topics=("twinwire/#", "homeassistant/#"), protocol=MQTTv311, prepare=None
+        self,
+        port,
+        topics=("twinwire/#", "homeassistant/#"),
+        protocol=MQTTv311,
+        prepare=None,
+        client_id="",
     ):
         self.messages = []
         subscribed = threading.Event()
-        client = self.client = Client(CallbackAPIVersion.VERSION2, protocol=protocol)
+        client = self.client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
         client.on_connect = lambda *_: client.subscribe([(topic, 1) for topic in topics])
         client.on_subscribe = lambda *_: subscribed.set()
         client.on_message = lambda _client, _data, message: self.messages.append(message)

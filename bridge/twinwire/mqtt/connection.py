@@ -21,6 +21,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from twinwire.config import Address, MqttConfig
 from twinwire.system.clock import Bell
@@ -173,8 +174,12 @@ class Connection:
     def idle(self) -> bool:
         return not self._queue and not self._in_flight
 
-    def subscribe(self, topics: Iterable[str]) -> None:
-        if wanted := [(topic, 1) for topic in topics]:
+    def subscribe(self, topics: Iterable[str], as_published: bool = False) -> None:
+        """`as_published` keeps the retain flag on live messages too, which MQTT 3.1.1 cannot."""
+        if as_published and self.version == "5":
+            options = SubscribeOptions(qos=1, retainAsPublished=True)
+            self._client.subscribe([(topic, options) for topic in topics])
+        elif wanted := [(topic, 1) for topic in topics]:
             self._client.subscribe(wanted)
 
     def publish(self, message: Outgoing) -> None:

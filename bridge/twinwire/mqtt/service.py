@@ -178,7 +178,8 @@ class MqttService:
             topics.base,
         )
         connection.subscribe([topics.status, topics.instance, topics.devices])
-        connection.subscribe([topics.command("+", "+")])
+        # A bridged broker hands its retained commands over as live ones each time it links up.
+        connection.subscribe([topics.command("+", "+")], as_published=True)
         self._outbox.connected(connection)
         if self._announcer:
             self._announcer.connected(now)
