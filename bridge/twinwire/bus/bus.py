@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from functools import partial
 from typing import TypeAlias, TypeVar
 
 from twinwire.bus.commands import Commands
@@ -15,7 +14,7 @@ from twinwire.bus.ports import Port, open_port
 from twinwire.bus.schedule import Schedule
 from twinwire.bus.tasks import Link, Role, Task
 from twinwire.bus.tool_requests import ToolRequests
-from twinwire.bus.transactions import transact
+from twinwire.bus.transactions import Transaction
 from twinwire.commands.queue import CommandQueue
 from twinwire.commands.rules import Event
 from twinwire.config import BusConfig
@@ -60,8 +59,9 @@ class Bus:
         self._line: Line | None = None
         self._wanted = devices
         self._assigned: Served | None = None
-        self._behind: Task | None = None
+        self._behind: Transaction | None = None
         """A poll whose reply has come, and is to be worked on during the next transaction."""
+        self._on_wire: Link | None = None
         self._stopping = False
         self._failed_opens, self._reopen_at = 0, -math.inf
         self._logged_problem: str | None = None
@@ -93,6 +93,7 @@ class Bus:
     def close(self) -> None:
         """Ends every command, but first writes the stops that have been asked for."""
         self._stopping, self._assigned = True, self._wanted
+        self._catch_up()
         while self.pollers:
             self.pollers.popitem()[1].stop()
         self._tool_requests.fail(PortError("the bus is stopping"))
@@ -148,8 +149,10 @@ class Bus:
             self._lose_port(error)
 
     def _serve(self, task: Task, line: Line, now: float) -> None:
-        if self._behind and self._behind.link is task.link:
+        if self._behind and self._behind.task.link is task.link:
+            self.schedule.add(task)  # What the device has just said may change what to ask it.
             self._catch_up()
+            return
         try:
             if task.request is None and not task.done:
                 task.resume(now)
@@ -159,7 +162,7 @@ class Bus:
                 if task.urgent or not (self._commands.news or self._stopping):
                     self._send(task, task.request, line)
         finally:
-            if task is not self._behind:
+            if not (self._behind and self._behind.task is task):
                 self._put_back(task)
 
     def _send(self, task: Task, request: Request, line: Line) -> None:
@@ -180,45 +183,45 @@ class Bus:
         if self._polls and (poller := self.pollers.get(task.link.device.name)):
             poller.follow_device()
 
-    def _go_on(self, task: Task) -> None:
-        now = self.clock.now()
-        if task.request is None and not task.done:
-            task.resume(now)
-        if task.role is Role.SWEEP and task.request:
-            task.due = now
-
-    def _catch_up(self) -> None:
-        if task := self._behind:
-            self._behind = None
-            self._go_on(task)
-            self._put_back(task)
-
-    def _work_ahead(self, busy: Link) -> None:
-        """A protocol without gaps leaves no time between frames, so use the time of a frame."""
-        if self._behind:
-            self._catch_up()
-            now = self.clock.now()
-            task = self.schedule.next_poll(now)
-            if task and task.request is None and task.link is not busy:
-                task.resume(now)
-
     def _transact(self, task: Task, request: Request, line: Line) -> None:
-        meanwhile = partial(self._work_ahead, task.link)
+        """Between a poll's reply and the next request, only what decides that request is done."""
+        self._on_wire = task.link
         try:
-            seconds, answered = transact(
-                task, line, self.clock, self.stats, self.config.retries, meanwhile
-            )
+            transaction = Transaction(task, request, line, self._work_ahead)
         except PortError:
             task.link.device.stats.errors[ErrorKind.PORT] += 1
             raise
         except Exception as error:  # In a plugin's own kind of request.
             task.tell(error)
             return
-        self.schedule.charge(task, seconds, answered, self.clock.now())
-        if answered and not request.needs_gap and task.role in (Role.POLL, Role.SWEEP):
-            self._behind = task
+        if transaction.sound and task.role in (Role.POLL, Role.SWEEP):
+            self._behind = transaction
         else:
-            self._go_on(task)
+            self._conclude(transaction)
+
+    def _work_ahead(self) -> None:
+        """While a request is on the wire: finish with the last reply, and prepare the next poll."""
+        self._catch_up()
+        now = self.clock.now()
+        task = self.schedule.next_poll(now)
+        if task and task.request is None and task.link is not self._on_wire:
+            task.resume(now)
+
+    def _catch_up(self) -> None:
+        if transaction := self._behind:
+            self._behind = None
+            self._conclude(transaction)
+            self._put_back(transaction.task)
+
+    def _conclude(self, transaction: Transaction) -> None:
+        task = transaction.task
+        answered = transaction.conclude(self.stats, self.clock, self.config.retries)
+        now = self.clock.now()
+        self.schedule.charge(task, transaction.seconds, answered, now)
+        if task.request is None and not task.done:
+            task.resume(now)
+        if task.role is Role.SWEEP and task.request:
+            task.due = now
         if answered and self._failed_opens:
             if self._logged_problem:
                 log.info("bus %s: %s works again", self.config.name, self.config.port)

@@ -26,6 +26,7 @@ class Heard(NamedTuple):
     data: bytes
     """All that came, less the echo."""
     seconds: float
+    ended: float
 
 
 class Line:
@@ -102,7 +103,8 @@ class Line:
         if data != reply:
             self._note_trouble(data.replace(reply or b"", b"", 1))
             self._stats.noise_bytes += len(data) - len(reply) if reply else 0
-        return Heard(reply, data, (self._quiet_since if reply else clock.now()) - began)
+        ended = self._quiet_since if reply else clock.now()
+        return Heard(reply, data, ended - began, ended)
 
     def linger(self, seconds: float) -> bool:
         """Let whatever is still to come arrive, and drop it. True if anything did."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from twinwire.bus.line import Heard, Line
+from twinwire.bus.line import Line
 from twinwire.bus.tasks import Role, Task
 from twinwire.devices.stats import BusStats, Exchange
 from twinwire.system.clock import Clock
@@ -15,77 +15,74 @@ _COMPLAINTS = {
 }
 
 
-def transact(
-    task: Task,
-    line: Line,
-    clock: Clock,
-    stats: BusStats,
-    retries: int,
-    meanwhile: Callable[[], None],
-) -> tuple[float, bool]:
-    """One attempt. Gives the seconds of wire that it took, and whether the device answered.
+class Transaction:
+    """One attempt, in two halves: making it needs the wire, and `conclude` does not."""
 
-    The task is told the outcome, or left with its request to make again.
-    """
-    request, link = task.request, task.link
-    assert request
-    counters = link.device.stats
-    counters.requests += 1
-    heard, outcome = _attempt(request, line, link.timeout, meanwhile)
-    now = clock.now()
-    error = outcome.kind if isinstance(outcome, BusError) else None
-    if error:
-        counters.errors[error] += 1
-    seconds = heard.seconds + (line.gap if request.needs_gap else 0.0)
-    stats.busy_seconds += seconds
-    stats.exchanges += 1
-    stats.recent.append(
-        Exchange(
-            stats.exchanges,
-            clock.wall(),
-            link.device.name,
-            request,
-            heard.data,
-            heard.seconds,
-            error,
-        )
-    )
-    if heard.reply is None:
-        link.guard.missed(request, now - heard.seconds, now)
-    else:
-        counters.latency.observe(heard.seconds)
-        strays = line.strays if line.troubled(now) and not task.doubts else None
-        sound, wait = link.guard.judge(request, heard.reply, heard.seconds, now, strays)
-        followed = wait is not None and line.linger(wait + line.gap)
-        if followed or not sound:
+    __slots__ = ("_heard", "_request", "seconds", "sound", "task")
+
+    def __init__(
+        self, task: Task, request: Request, line: Line, meanwhile: Callable[[], None]
+    ) -> None:
+        self.task, self._request = task, request
+        link = task.link
+        link.device.stats.requests += 1
+        self._heard = reply, _, seconds, ended = line.exchange(request, link.timeout, meanwhile)
+        self.seconds = seconds + line.gap if request.needs_gap else seconds
+        """Of wire."""
+        self.sound = False
+        """A reply came, and nothing suggests that it was another request's."""
+        if reply is None:
+            link.guard.missed(request, ended - seconds, ended)
+        else:
+            strays = line.strays if line.troubled(ended) and not task.doubts else None
+            sound, wait = link.guard.judge(request, reply, seconds, ended, strays)
+            self.sound = (wait is None or not line.linger(wait + line.gap)) and sound
+
+    def conclude(self, stats: BusStats, clock: Clock, retries: int) -> bool:
+        """Tell the task the outcome, or leave it its request to make again. True if answered."""
+        task, outcome = self.task, self._outcome()
+        self._count(stats, clock, outcome.kind if isinstance(outcome, BusError) else None)
+        if self._heard.reply is not None and not self.sound:
             task.doubts += 1
             if task.doubts < _MOST_DOUBTS:
-                return seconds, True
+                return True
             outcome = NoReply(ErrorKind.FRAMING, "its replies cannot be matched to the requests")
-    if isinstance(outcome, NoReply):
-        task.failures += 1
-        patient = link.device.online or task.role in (Role.COMMAND, Role.TOOL)
-        if patient and not (request.writes or task.urgent) and task.failures <= retries:
-            return seconds, False
-    else:
-        task.spent += seconds
-        if task.turn:
-            task.turn.spent += seconds
-    task.has_read = not request.writes
-    task.tell(outcome)
-    return seconds, not isinstance(outcome, NoReply)
+        answered = not isinstance(outcome, NoReply)
+        if answered:
+            task.spent += self.seconds
+            if task.turn:
+                task.turn.spent += self.seconds
+        else:
+            task.failures += 1
+            patient = task.link.device.online or task.role in (Role.COMMAND, Role.TOOL)
+            if patient and not (self._request.writes or task.urgent) and task.failures <= retries:
+                return False
+        task.has_read = not self._request.writes
+        task.tell(outcome)
+        return answered
 
-
-def _attempt(
-    request: Request, line: Line, timeout: float, meanwhile: Callable[[], None]
-) -> tuple[Heard, object]:
-    heard = line.exchange(request, timeout, meanwhile)
-    if heard.reply is not None:
+    def _outcome(self) -> object:
+        reply, data, _, _ = self._heard
         try:
-            return heard, request.decode(heard.reply)
+            if reply is not None:
+                return self._request.decode(reply)
+            if data:
+                kind = self._request.diagnose(data)
+                return NoReply(kind, _COMPLAINTS.get(kind, "no sound reply"))
         except Exception as error:  # A refusal, or a plugin's fault: the conversation gets both.
-            return heard, error
-    if not heard.data:
-        return heard, NoReply(ErrorKind.TIMEOUT, f"no reply within {timeout * 1000:g} ms")
-    kind = request.diagnose(heard.data)
-    return heard, NoReply(kind, _COMPLAINTS.get(kind, "no sound reply"))
+            return error
+        return NoReply(ErrorKind.TIMEOUT, f"no reply within {self.task.link.timeout * 1000:g} ms")
+
+    def _count(self, stats: BusStats, clock: Clock, error: ErrorKind | None) -> None:
+        device, (reply, data, seconds, _) = self.task.link.device, self._heard
+        if error:
+            device.stats.errors[error] += 1
+        if reply is not None:
+            device.stats.latency.observe(seconds)
+        stats.busy_seconds += self.seconds
+        stats.exchanges += 1
+        stats.recent.append(
+            Exchange(
+                stats.exchanges, clock.wall(), device.name, self._request, data, seconds, error
+            )
+        )

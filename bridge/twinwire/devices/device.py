@@ -50,8 +50,11 @@ class Device:
         self.read_at: dict[str, float] = {}
         self._clock, self._emit = clock, emit
         self._adopt(Identity())
-        if type(self.driver).identify is Driver.identify:
-            self._describe()  # Nothing about it depends on the instrument.
+        self._described_as: object = None
+        self._fixed = type(self.driver).identify is Driver.identify
+        """Which points it has does not depend on the instrument."""
+        if self._fixed:
+            self._describe()
 
     @property
     def points(self) -> Mapping[str, Point]:
@@ -174,9 +177,10 @@ class Device:
 
     def _publish(self, changed: Reading, reshaped: bool) -> bool:
         """Emit each channel that has news and no unread point. True if the state went out."""
-        if self._unread:
+        if self._unread and not self._unread.isdisjoint(changed):
+            was_live = self._unread.isdisjoint(self._key_sets[Channel.STATE])
             self._unread.difference_update(changed)
-            reshaped = True
+            reshaped = reshaped or not (was_live and self._unread)
         published = False
         for channel, keys in self._key_sets.items():
             if not keys.isdisjoint(changed) and keys.isdisjoint(self._unread):
@@ -186,9 +190,16 @@ class Device:
                 reshaped = reshaped or (last is not None and last.values.keys() != shown.keys())
                 self._snapshot(channel, shown)
                 published = published or channel is Channel.STATE
-        if reshaped and not self._unread:
+        if reshaped and (not self._unread or self._needs_early_description()):
             self._describe()
         return published
+
+    def _needs_early_description(self) -> bool:
+        """A sweep of settings can take minutes, and nobody should wait for it to see a value."""
+        if self._fixed or not self._unread.isdisjoint(self._key_sets[Channel.STATE]):
+            return False
+        complete = self.description is not None and self.description.complete
+        return not complete or self._described_as != self.identity
 
     def _snapshot(self, channel: Channel, values: Mapping[str, Value]) -> None:
         snapshot = Snapshot(self.name, channel, values, self._clock.wall())
@@ -196,14 +207,18 @@ class Device:
         self._emit(snapshot)
 
     def _describe(self) -> None:
+        unread = set() if self._fixed else self._unread
+        known: Reading = dict.fromkeys(unread, ABSENT)  # A limit not yet read limits nothing.
+        known |= self.values
         points = []
         for point in self.points.values():
-            if not point.hidden and self.values.get(point.key) is not ABSENT:
+            if not point.hidden and known.get(point.key) is not ABSENT:
                 with suppress(Rejected):
-                    point = point.resolve(self.values)
+                    point = point.resolve(known)
                 points.append(point)
-        identity = replace(self.identity, reading={})
-        description = Description(self.name, tuple(points), identity, self.driver.climate())
+        identity, climate = replace(self.identity, reading={}), self.driver.climate()
+        description = Description(self.name, tuple(points), identity, climate, not unread)
+        self._described_as = self.identity
         if description != self.description:
             self.description = description
             self._emit(description)
