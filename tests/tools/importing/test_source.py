@@ -172,3 +172,7 @@ def test_a_file_reads_the_same_however_it_was_saved(imported, saved):
 
 def test_a_value_in_a_code_page_is_not_guessed(imported):
     assert "save the file as UTF-8" in imported(TEXT.encode("cp1252", "ignore")).reasons("left_out")
+
+
+def test_the_backticks_of_a_forum_post_are_named_as_the_cause(imported):
+    assert "remove the lines of backticks" in imported(f"```yaml\n{HUB}\n```").stderr

@@ -85,6 +85,8 @@ def parse_file(path: Path, secret: bool = False) -> Node:
 
 
 def _hint(lines: str) -> str:
+    if re.search("^```", lines, re.MULTILINE):
+        return "; remove the lines of backticks, which came with the copy"
     if "\t" in lines:
         return "; indent with spaces, not tabs"
     if re.search("[\xa0\u3000\u200b]", lines):
