@@ -1,17 +1,17 @@
 from collections.abc import Sequence
+from functools import partial
 
 from twinwire.driver import (
     Access,
     Climate,
     Driver,
+    ErrorKind,
     Identity,
     Instrument,
-    Mismatched,
     NoReply,
     Number,
     Option,
     Point,
-    Read,
     Reading,
     Refused,
     Register,
@@ -28,6 +28,7 @@ from twinwire.driver import (
 )
 from twinwire_yudian import codes
 from twinwire_yudian.codes import Protocol, single
+from twinwire_yudian.model_word import ModelWord, unknown_model
 from twinwire_yudian.models import MODELS, Trait
 from twinwire_yudian.parameters import MOST_WORDS, Parameters
 from twinwire_yudian.points import codes_of, decode, family_points, model_points, stranger_points
@@ -36,7 +37,6 @@ from twinwire_yudian.program import Program, parse_field, segments_of
 from twinwire_yudian.programming import Programmer
 from twinwire_yudian.scale import TEMPERATURES, measured_unit, time_unit
 
-_AFC = {Protocol.MODBUS: 0, Protocol.AIBUS: 1, Protocol.COMPATIBLE: 2}
 _LOCAL = frozenset({codes.ADDRESS, *codes.FIELDS, *codes.CORRECTION})
 _SPELLINGS = {"C": "°C", "F": "°F", "℃": "°C", "℉": "°F"}
 
@@ -81,6 +81,8 @@ class Yudian(Driver):
             self.settings_interval = 600.0  # They ride on the live polls.
         self._parameters = Parameters(self.address, self._protocol, self.signed_sum)
         self._programmer = Programmer(self._parameters)
+        self._model_word = ModelWord(self.address, self._protocol, self._parameters)
+        self._model: str | None = None
         self._declared = family_points(self.unit or "°C", self._protocol)
         self._identified: Reading = {}
         self._readings: tuple[object, Readings] | None = None
@@ -91,7 +93,7 @@ class Yudian(Driver):
     def identify(self) -> Talk[Identity]:
         parameters = self._parameters
         parameters.forget()
-        word = yield from self._read_model_word()
+        word = yield from self._model_word.identify()
         model = MODELS.get(word)
         if model is None:
             wanted = [codes.MODEL, codes.DECIMAL_POINT]
@@ -110,45 +112,12 @@ class Yudian(Driver):
             self._declared = model_points(model.traits, unit or None, times, self._protocol)
         relied_on = (p for p in self._declared if p.defines_scale and codes_of(p).start in wanted)
         self._identified = decode(relied_on, words)
-        if model:
-            return Identity(model.name, reading=self._identified)
-        return Identity(
-            f"unknown (model word {word})",
-            read_only=f"the model word {word} is not known, and on an older map a write could "
-            "overwrite the program; change settings at the panel",
-            reading=self._identified,
-        )
+        self._model = model.name if model else f"unknown (model word {word})"
+        read_only = None if model else unknown_model(word)
+        return Identity(self._model, read_only=read_only, reading=self._identified)
 
-    def _read_model_word(self) -> Talk[int]:
-        """Both Modbus modes answer the same requests, so only this word tells which is on."""
-        spoken, word = yield from self._ask_model()
-        if self._protocol is Protocol.AIBUS:
-            return word
-        if word not in MODELS:
-            raise Mismatched(
-                "code 21 holds no known model word, so no register can be trusted; if this is an "
-                'older Yudian, set AFC to 1 and protocol = "aibus" to read its PV and SV'
-            )
-        if spoken is not self._protocol:
-            raise Mismatched(
-                f'the instrument speaks {spoken}; set protocol = "{spoken}", '
-                f"or set AFC to {_AFC[self._protocol]} at its panel"
-            )
-        return word
-
-    def _ask_model(self) -> Talk[tuple[Protocol, int]]:
-        try:
-            first, _, _, last = yield self.knock()
-        except (NoReply, Refused):
-            if self._protocol is not Protocol.MODBUS:
-                raise
-            # One of the three codes behind the model word may be invalid on this model.
-            (first,) = yield Read(self.address, Table.HOLDING, codes.MODEL, 1)
-            return Protocol.MODBUS, first
-        if self._protocol is Protocol.AIBUS:
-            return Protocol.AIBUS, last
-        # PV may equal a model word by chance; AMAn, fourth under plain Modbus, cannot.
-        return (Protocol.COMPATIBLE, last) if last in MODELS else (Protocol.MODBUS, first)
+    def confirm(self, known: Identity | None) -> Talk[None]:
+        return self._model_word.confirm(known.model if known else None)
 
     def climate(self) -> Climate | None:
         target = self.points.get("setpoint")
@@ -167,6 +136,8 @@ class Yudian(Driver):
         return self._current().read(points)
 
     def _current(self) -> Readings:
+        if why := self._model_word.wrong_mode:
+            raise NoReply(ErrorKind.FRAMING, why)
         if self._readings is None or self._readings[0] is not self.points:
             readings = Readings(self.points, self._protocol, self._parameters, self._programmer)
             self._readings = self.points, readings
@@ -205,7 +176,8 @@ class Yudian(Driver):
 
     def write(self, point: Point, value: Value) -> Talk[None]:
         if isinstance(point, Program):
-            return self._programmer.write(point.to_words(value), self.explain_mismatch(point))
+            confirm = partial(self._model_word.confirm, self._model)
+            return self._programmer.write(point.to_words(value), confirm)
         if point.key == "run_state":  # Modbus reads it from the live block, which takes no writes.
             return self._parameters.write(codes.RUN_STATE, int(point.to_raw(value)))
         return super().write(point, value)
@@ -213,6 +185,9 @@ class Yudian(Driver):
     def store(self, register: Register, words: Sequence[int]) -> Talk[None]:
         for code, word in enumerate(words, register.address):
             yield from self._parameters.write(code, word)
+
+    def progress(self, point: Point) -> str | None:
+        return self._programmer.progress() if isinstance(point, Program) else None
 
     def explain_mismatch(self, point: Point) -> str:
         everyday = point.access is Access.OPERATOR

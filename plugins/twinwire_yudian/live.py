@@ -49,7 +49,7 @@ def live_points(traits: Trait, unit: str | None, protocol: Protocol) -> Iterator
         active = replace(active, register=Holding(72, INT16))
     yield absolute(measured)
     if Trait.CONTROLS in traits:
-        yield from _control(absolute(active), protocol)
+        yield from _control(absolute(active), traits, protocol)
     for bit, key in enumerate(_ALARMS, 8):
         yield Flag(key, Holding(codes.STATUS, bit=bit), device_class="problem")
     for bit, relay in enumerate(("AL1", "AL2"), 13):
@@ -62,7 +62,7 @@ def live_points(traits: Trait, unit: str | None, protocol: Protocol) -> Iterator
         )
 
 
-def _control(active: Number, protocol: Protocol) -> Iterator[Point]:
+def _control(active: Number, traits: Trait, protocol: Protocol) -> Iterator[Point]:
     # Where these two ride on the live polls, polling them as well would only cost the line.
     interval = RARELY if protocol.brings_live else None
     yield Measured(
@@ -90,6 +90,7 @@ def _control(active: Number, protocol: Protocol) -> Iterator[Point]:
         options={codes.RUN: "run", codes.STOP: "stop", codes.HOLD: "hold"},
         access=Access.OPERATOR,
         stop="stop",
+        start_needs=("program", "setpoint") if Trait.PROGRAMS in traits else ("setpoint",),
         backup=False,
         interval=interval,
     )

@@ -46,6 +46,10 @@ class Parameters:
         self._answered.clear()
         self._stand_in.clear()
 
+    def missed(self) -> None:
+        """The last live SV, as a hint to where a reply begins, may be what hid this one."""
+        self.latest.pop(ACTIVE_SETPOINT, None)
+
     def ignores(self, code: int) -> bool:
         """Whether `read` gives a stand-in for this code, and not a word that was sent."""
         return code in self._stand_in
@@ -154,7 +158,7 @@ class Parameters:
         try:
             words = dict(zip(codes, (yield request), strict=True))
         except NoReply:
-            self.latest.pop(ACTIVE_SETPOINT, None)  # As a hint, it may be what hid the reply.
+            self.missed()
             raise
         self.latest.update(words)
         self._answered.update(codes)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import zip_longest
 from typing import Self
 
 from twinwire.driver import ABSENT, Document, Number, Reading, Rejected, Value, quote
@@ -71,7 +72,6 @@ class Program(Document):
         return {"time_unit": time_unit(options), "segments": segments}
 
     def to_words(self, program: Value) -> dict[int, int]:
-        """In the order of writing: the count goes last, so that it never takes in old words."""
         segments = segments_of(program)
         raws = []
         for segment in segments:
@@ -79,6 +79,18 @@ class Program(Document):
             raws += [self.setpoint.to_raw(segment["setpoint"]), time]
         words = {code: int(raw) & 0xFFFF for code, raw in enumerate(raws, PROGRAM.start)}
         return words | {SEGMENT_COUNT: len(segments)}
+
+    def differences(self, wanted: Value, held: Value) -> str | None:
+        new, old = segments_of(wanted), segments_of(held)
+        numbers = [
+            str(number)
+            for number, (one, other) in enumerate(zip_longest(new, old), 1)
+            if one != other
+        ]
+        if not numbers:
+            return None
+        named = f"segment{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+        return named if len(new) == len(old) else f"{named}; {len(old)} in use, not {len(new)}"
 
     def parse(self, given: object) -> Value:
         if not isinstance(given, Mapping) or not isinstance(given.get("segments"), list):

@@ -1,12 +1,21 @@
 """Moves a program, word by word, from and to the instrument."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import TypeAlias
 
-from twinwire.driver import BusError, Incomplete, NoReply, Pause, Refused, Rejected, Talk
+from twinwire.driver import (
+    BusError,
+    Incomplete,
+    Mismatched,
+    NoReply,
+    Pause,
+    Refused,
+    Rejected,
+    Talk,
+)
 from twinwire_yudian.codes import (
     DECIMAL_POINT,
     MISSING,
-    PROGRAM,
     PROGRAM_OPTIONS,
     RUN_STATE,
     SEGMENT_COUNT,
@@ -17,10 +26,17 @@ from twinwire_yudian.codes import (
 )
 from twinwire_yudian.parameters import Parameters
 from twinwire_yudian.program import segment_codes
+from twinwire_yudian.upload import FIRST_SEGMENT_ONLY, Upload, part
 
 _FRAME = (PROGRAM_OPTIONS, DECIMAL_POINT)
 _SETTLING = 0.3
-_FATES = ("changed", "partly changed", "unknown", "not changed")
+_LOCKED = "the panel lock Loc may be {} or more"
+
+Confirm: TypeAlias = Callable[[], Talk[None]]
+
+
+class _NotKept(Incomplete):
+    """The instrument has answered, and holds what it held."""
 
 
 class Programmer:
@@ -30,6 +46,7 @@ class Programmer:
         self._writes = 0
         self._whole: Words = {}
         """The words of the last reading in one go, which the rotation checks one by one."""
+        self._upload: Upload | None = None
 
     def read(self, lenient: bool) -> Talk[Words]:
         """All the words of the program, from before a command's write or after it."""
@@ -68,48 +85,64 @@ class Programmer:
         same = all(latest.get(code) == word for code, word in self._whole.items())
         return self._whole if same and not self.writing else {}
 
-    def write(self, wanted: Mapping[int, int], hint: str) -> Talk[None]:
-        """Write the words that differ. `hint` says why the instrument may not keep one."""
+    def progress(self) -> str | None:
+        return self._upload.account() if self._upload else None
+
+    def write(self, wanted: Mapping[int, int], confirm: Confirm) -> Talk[None]:
+        """Write the words that differ. `confirm` raises if the instrument is another one."""
         held = yield from self._parameters.read(map(single, wanted))
         for code in wanted:
             if (held[code] or 0) in MISSING:
-                raise Rejected(f"this instrument has no {_part(code)}; shorten the program")
+                raise Rejected(f"this instrument has no {part(code)}; shorten the program")
+        upload = self._upload = Upload(wanted, held)
         self.writing, self._writes = True, self._writes + 1
         try:
-            yield from self._write_changes(wanted, held, hint)
+            if not (yield from self._is_stopped()):
+                raise Rejected("the controller was started meanwhile")
+            yield from self._write_changes(upload, confirm)
         finally:
             self.writing = False
 
-    def _write_changes(self, wanted: Mapping[int, int], held: Words, hint: str) -> Talk[None]:
-        due = [code for code, word in wanted.items() if held[code] != word]
-        now = dict(held)
-        for index, code in enumerate(due):
-            try:
-                if index == 0 or _segment(code) != _segment(due[index - 1]):
-                    yield from self._expect_stopped()
-                yield from self._write_word(code, wanted[code], now, hint)
-            except (BusError, Incomplete, Rejected) as error:
-                if isinstance(error, Rejected) and index == 0:
-                    raise
-                raise Incomplete(f"{error}; {_account(due, held, now, wanted)}") from None
+    def _write_changes(self, upload: Upload, confirm: Confirm) -> Talk[None]:
+        try:
+            if upload.shortens_first:
+                yield from self._shorten(upload, confirm)
+            for code, word in upload.steps():
+                if not (yield from self._is_stopped()):
+                    raise Incomplete("the controller was started meanwhile")
+                yield from self._write_word(code, word, upload.now, confirm)
+        except (BusError, Incomplete) as error:
+            raise Incomplete(f"{error}; {upload.account()}") from None
+        except (Mismatched, Rejected) as error:  # What another instrument holds is not read back.
+            raise type(error)(f"{error}; {upload.account()}") from None
 
-    def _expect_stopped(self) -> Talk[None]:
+    def _shorten(self, upload: Upload, confirm: Confirm) -> Talk[None]:
+        """This also finds a locked Pno while the old program is still whole."""
+        try:
+            yield from self._write_word(*FIRST_SEGMENT_ONLY, upload.now, confirm)
+        except _NotKept:
+            if not upload.keeps_its_length:
+                raise
+
+    def _is_stopped(self) -> Talk[bool]:
         words = yield from self._parameters.read([single(RUN_STATE)])
-        if words[RUN_STATE] != STOP:
-            raise Rejected("the controller was started meanwhile")
+        return words[RUN_STATE] == STOP
 
-    def _write_word(self, code: int, word: int, now: Words, hint: str) -> Talk[None]:
+    def _write_word(self, code: int, word: int, now: Words, confirm: Confirm) -> Talk[None]:
         """Keeps `now` true to the instrument. Modbus wants a read after each write in any case."""
         old, acknowledged = now[code], False
+        locked = _LOCKED.format(128 if code == SEGMENT_COUNT else 192)
         for last_try in (False, True):
-            now[code] = None
             if not acknowledged:
+                yield from confirm()
+                now[code] = None
                 try:
                     yield from self._parameters.write(code, word)
                     acknowledged = True
                 except Refused as refusal:
                     now[code] = old
-                    raise Incomplete(f"the {_part(code)} was refused with {refusal}") from None
+                    why = f"the {part(code)} was refused with {refusal} ({locked})"
+                    raise _NotKept(why) from None
                 except NoReply:
                     pass  # Reading tells whether it arrived.
             kept = now[code] = (yield from self._parameters.read([single(code)]))[code]
@@ -117,40 +150,11 @@ class Programmer:
                 return
             if not last_try:
                 yield Pause(_SETTLING)
+        if not acknowledged:
+            raise Incomplete(f"the write of the {part(code)} was not acknowledged")
+        if kept == old and code == SEGMENT_COUNT:
+            raise _NotKept(f"the number of segments, Pno, cannot be changed ({locked})")
         raise Incomplete(
-            f"the {_part(code)} holds raw {signed(kept or 0)}, not {signed(word)} ({hint})"
+            f"the {part(code)} holds raw {signed(kept or 0)}, not {signed(word)} "
+            f"({locked}, or the instrument has clamped the value to its own range)"
         )
-
-
-def _segment(code: int) -> int:
-    return (code - PROGRAM.start) // 2 + 1
-
-
-def _part(code: int) -> str:
-    if code == SEGMENT_COUNT:
-        return "number of segments"
-    return f"{'time' if code % 2 else 'setpoint'} of segment {_segment(code)}"
-
-
-def _account(due: list[int], held: Words, now: Words, wanted: Mapping[int, int]) -> str:
-    """What became of each segment that was to change."""
-    fates: dict[str, list[int]] = {name: [] for name in _FATES}
-
-    def fate(codes: Iterable[int]) -> str:
-        words = [(now[code], held[code], wanted[code]) for code in codes]
-        if any(kept is None for kept, _, _ in words):
-            return "unknown"
-        if all(kept == new for kept, _, new in words):
-            return "changed"
-        return "not changed" if all(kept == old for kept, old, _ in words) else "partly changed"
-
-    for segment in sorted({_segment(code) for code in due if code in PROGRAM}):
-        fates[fate(code for code in due if _segment(code) == segment)].append(segment)
-    parts = [
-        f"segments {name}: {', '.join(map(str, segments)) or 'none'}"
-        for name, segments in fates.items()
-        if segments or name == "changed"
-    ]
-    if SEGMENT_COUNT in due:
-        parts.append(f"number of segments: {fate([SEGMENT_COUNT])}")
-    return "; ".join(parts)

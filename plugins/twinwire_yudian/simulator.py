@@ -16,13 +16,13 @@ _AUTO_MANUAL, _MANUAL_OUTPUT, _AUTO_TUNE = 24, 26, 29
 _SETPOINT_MIN, _SETPOINT_MAX, _SEGMENT, _ELAPSED, _ON_FAULT = 30, 31, 46, 47, 53
 _LINEAR_INPUT = 38
 _READ_ONLY = frozenset({codes.MODEL, *range(72, 80)})
-_HALF_LOCKED = frozenset({*range(5), codes.RUN_STATE, 43, *codes.FIELDS, *codes.PROGRAM})
+_HALF_LOCKED = frozenset({*range(5), codes.RUN_STATE, *codes.FIELDS, *codes.PROGRAM})
 _SECONDS = {"hours": 3600, "seconds": 1}
 _TUNING_TIME = 60.0
 
 
-class _Silence(Exception):
-    pass
+class Silence(Exception):
+    """The request gets no reply."""
 
 
 class Controller(ModbusInstrument):
@@ -58,7 +58,7 @@ class Controller(ModbusInstrument):
         """Set this to keep the oven's temperature and the program where they are."""
         self.input_fault = False
         self.lock = 0
-        """The panel parameter Loc."""
+        """The panel parameter Loc. From 128 it also locks Pno, which the manual does not exempt."""
         self.silent: set[int] = set()
         """Codes that get no reply."""
         self.signed_sum = False
@@ -187,7 +187,7 @@ class Controller(ModbusInstrument):
 
     def _word(self, code: int) -> int:
         if code in self.silent:
-            raise _Silence
+            raise Silence
         if Trait.AI_998 in self._traits and code in (72, 74, 75):
             fine = round(self.measured * 65536)
             return {72: self.active_setpoint, 74: fine >> 16, 75: fine}[code] & 0xFFFF
@@ -204,7 +204,7 @@ class Controller(ModbusInstrument):
     def _store(self, code: int, word: int) -> int:
         """Gives what the parameter then holds."""
         if code in self.silent:
-            raise _Silence
+            raise Silence
         held, value = self.parameters, signed(word)
         self.writes.append((code, value))
         locked = self.lock >= 192 or (self.lock >= 128 and code not in _HALF_LOCKED)
@@ -236,7 +236,7 @@ class Controller(ModbusInstrument):
             if self.protocol == Protocol.AIBUS:
                 return self._answer_aibus(frame)
             return super().answer(frame)
-        except _Silence:
+        except Silence:
             return None
 
     def _answer_aibus(self, frame: bytes) -> bytes | None:
@@ -254,7 +254,7 @@ class Controller(ModbusInstrument):
     def read(self, table: Table, start: int, count: int) -> Sequence[int]:
         if self.protocol == Protocol.COMPATIBLE:
             if count != 4:
-                raise _Silence
+                raise Silence
             return [*self._live(), self._word(start)]
         if not 1 <= count <= MOST_WORDS:
             raise Refused(3)

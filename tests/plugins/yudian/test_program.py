@@ -43,11 +43,11 @@ def test_paf_gives_the_unit_of_time(start, options, unit):
     assert start("modbus", panel={45: options}).values()["program"]["time_unit"] == unit
 
 
-def test_only_changed_words_are_written_and_the_count_last(start, protocol):
+def test_only_changed_words_are_written_between_two_of_the_count(start, protocol):
     subject = start(protocol, panel=STORED)
     result = subject.command("program", program((20, "30.5"), (450, 60)))
     assert result.status is Status.OK
-    assert subject.instrument.writes == [(82, 4500), (43, 2)]
+    assert subject.instrument.writes == [(43, 1), (82, 4500), (43, 2)]
     assert subject.values()["program"] == result.value
     assert subject.values()["segment_count"] == 2
 
@@ -101,19 +101,19 @@ def test_it_is_checked_whole_before_the_first_write(start):
 
 def test_a_lock_part_way_is_reported_segment_by_segment(start, protocol):
     subject = start(protocol, panel=STORED)
-    after_writes(subject, 3, lambda: setattr(subject.instrument, "lock", 192))
+    after_writes(subject, 4, lambda: setattr(subject.instrument, "lock", 192))
     result = subject.command("program", NEW)
     assert result.status is Status.MISMATCH and "Loc" in result.error
-    assert result.error.endswith(
+    assert (
         "segments changed: 1; segments partly changed: 2; segments not changed: 3, 4; "
-        "number of segments: not changed"
-    )
-    assert result.value["segments"][1] == {"setpoint": 22, "time": 60}
+        "only segment 1 is in use"
+    ) in result.error
+    assert result.value["segments"] == NEW["segments"][:1]
 
 
 def test_a_line_cut_part_way_says_which_segment_is_in_doubt(start):
     subject = start(panel=STORED)
-    after_writes(subject, 3, lambda: subject.wire.dead.add("dut"))
+    after_writes(subject, 4, lambda: subject.wire.dead.add("dut"))
     result = subject.command("program", NEW)
     assert result.status is Status.UNKNOWN
     assert "segments changed: 1; segments unknown: 2; segments not changed: 3, 4" in result.error
@@ -121,10 +121,10 @@ def test_a_line_cut_part_way_says_which_segment_is_in_doubt(start):
 
 def test_a_start_at_the_panel_ends_the_writing(start):
     subject = start(panel=STORED)
-    after_writes(subject, 2, lambda: subject.instrument.parameters.update({27: 0}))
+    after_writes(subject, 3, lambda: subject.instrument.parameters.update({27: 0}))
     result = subject.command("program", NEW)
     assert "started meanwhile; segments changed: 1; segments not changed: 2, 3, 4" in result.error
-    assert len(subject.instrument.writes) == 2
+    assert len(subject.instrument.writes) == 3
 
 
 def test_a_lost_acknowledgement_does_not_repeat_the_write(start):
