@@ -1,11 +1,14 @@
 from collections.abc import Sequence
+from contextlib import suppress
 
 from twinwire.driver import (
     BusError,
     Climate,
     Driver,
+    Effect,
     Identity,
     Instrument,
+    Mismatched,
     Number,
     Option,
     Point,
@@ -34,6 +37,7 @@ _MODEL = "OHR-DN30 / DN40"
 _SCALE = ("input_code", "decimal_point")
 _LIVE_BLOCK = Span(Table.HOLDING, 0, 22)
 """From the type to the decimal point: one reply holds the process value and its scale."""
+_TYPE = Span(Table.HOLDING, 0, 1)
 _SIGNATURE = ("input_type", "decimal_point", "alarm_1_mode", "control_method", "baud_rate")
 _EXCEPTIONS = {
     1: "probably a bad length",
@@ -42,6 +46,13 @@ _EXCEPTIONS = {
     4: "probably a write that is not allowed",
 }
 _SPELLINGS = {"C": "°C", "F": "°F", "℃": "°C", "℉": "°F"}
+_CELSIUS = ("°c", "ºc", "c", "degc", "deg c", "celsius")
+_IDLE = {
+    "setpoint": ("mode", "manual", 'the output follows it only once mode is "auto", not "manual"'),
+    "alarm_1_limit": ("alarm_1_mode", "off", 'it has no effect while alarm_1_mode is "off"'),
+    "alarm_2_limit": ("alarm_2_mode", "off", 'it has no effect while alarm_2_mode is "off"'),
+}
+"""By point: another point, the value with which that leaves it idle, and what to tell the user."""
 
 
 def _unit(given: object) -> str | None:
@@ -59,6 +70,11 @@ class Ohr(Driver):
     store_function = 0x10
 
     unit = Option(_unit, None, 'What a linear input measures, such as "bar". Sensors give °C.')
+    instrument_type = Option(
+        options.integer(0, 0xFFFF),
+        USUAL_TYPE,
+        "The type word in register 0. An instrument with any other is read, but not written to.",
+    )
 
     def configure(self) -> None:
         for point in self.setup.extra:
@@ -87,7 +103,21 @@ class Ohr(Driver):
             self._plan_reads(across_reserved=True)
         self._declared = all_points("°C" if reading["input_code"] in SENSORS else self.unit)
         self._identified = reading
-        return Identity(_model(reading), reading=reading)
+        objection = self._objection(reading["instrument_type"])
+        return Identity(_model(reading), read_only=objection, reading=reading)
+
+    def confirm(self, known: Identity | None) -> Talk[None]:
+        (kind,) = yield from self.fetch(_TYPE)
+        if objection := self._objection(kind):
+            raise Mismatched(objection)
+
+    def _objection(self, kind: object) -> str | None:
+        if kind in (self.instrument_type, None):
+            return None
+        return (
+            f"its type word is {kind}, not {self.instrument_type}, so it may be another "
+            f"instrument; if its label says {_MODEL}, give the device instrument_type = {kind}"
+        )
 
     def climate(self) -> Climate | None:
         target = self.points["setpoint"]
@@ -101,6 +131,9 @@ class Ohr(Driver):
         if any(_is_scaled_after_its_scale(point) for point in points):
             # If the scale changed in between, the core sees it here and drops the reading.
             reading |= yield from self._read_keys(_SCALE)
+        if self._objection(self._identified.get("instrument_type")):
+            # So that the right instrument is written to as soon as it is back.
+            reading |= yield from self._read_keys(["instrument_type"])
         return reading
 
     def read(self, points: Sequence[Point]) -> Talk[Reading]:
@@ -119,8 +152,29 @@ class Ohr(Driver):
     def check(self, point: Point, value: Value, fresh: Reading) -> None:
         if point.key == "output" and fresh["mode"] != "manual":
             raise Rejected('the controller is not in manual; set mode to "manual" first')
-        if "input_code" in point.needs and fresh["input_code"] != self._identified["input_code"]:
+        if "input_code" in point.needs:
+            self._check_unit(fresh["input_code"])
+
+    def _check_unit(self, code: object) -> None:
+        if not isinstance(code, int):
+            raise Rejected("the unit is not known: input_type could not be read")
+        if code != self._identified["input_code"]:
             raise Rejected("the input type has just changed; check the value and send it again")
+        if code in SENSORS and self.unit and self.unit.casefold() not in _CELSIUS:
+            raise Rejected(
+                f"the config's unit is {quote(self.unit)}, but with the input type {SENSORS[code]} "
+                "the controller works in °C; remove unit and send °C, or correct Pn"
+            )
+
+    def verify(self, point: Point, value: Value) -> Talk[Effect]:
+        if point.key == "output" and (yield from self._read_keys(["mode"]))["mode"] != "manual":
+            return Effect(False, "the controller has left manual, and sets the output itself")
+        if point.key in _IDLE:
+            key, idle, remark = _IDLE[point.key]
+            with suppress(BusError):  # The value is in place all the same.
+                if (yield from self._read_keys([key]))[key] == idle:
+                    return Effect(remark=remark)
+        return Effect()
 
     def explain_mismatch(self, point: Point) -> str:
         return "the panel lock LOC may apply to the bus, or the controller has limited the value"
@@ -130,12 +184,15 @@ class Ohr(Driver):
         reading = yield from self._read_keys(("instrument_type", "address", *_SIGNATURE))
         if reading["address"] != self.address or None in reading.values():
             return None
-        return Sighting(_model(reading), reading["instrument_type"] == USUAL_TYPE)
+        kind = reading["instrument_type"]
+        if isinstance(kind, int) and kind != USUAL_TYPE:
+            return Sighting(_model(reading), False, {"instrument_type": kind})
+        return Sighting(_MODEL, True)
 
     def simulate(self) -> Instrument:
         from twinwire_ohr.simulator import Controller
 
-        return Controller(self.address, linear=self.unit is not None)
+        return Controller(self.address, self.unit is not None, self.instrument_type)
 
 
 def _model(reading: Reading) -> str:

@@ -154,6 +154,7 @@ def settings(unit: str | None) -> Iterator[Point]:
     yield replace(
         _setting(Number("instrument_type", Holding(0), note=f"Probably {USUAL_TYPE}.")),
         access=Access.READ,
+        defines_scale=True,
         diagnostic=True,
     )
     yield replace(

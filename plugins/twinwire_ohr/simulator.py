@@ -17,7 +17,6 @@ _REGISTERS = {key: point.register for key, point in _POINTS.items() if point.reg
 _BY_ADDRESS = {register.address: _POINTS[key] for key, register in _REGISTERS.items()}
 _RESERVED = frozenset(address for block in RESERVED for address in block)
 _START = {
-    "instrument_type": USUAL_TYPE,
     "setpoint": 800,
     "setpoint_max": 3000,
     "alarm_1_limit": 1500,
@@ -53,7 +52,7 @@ _MOST_STEPS = 600
 class Controller(ModbusInstrument):
     functions = frozenset({0x03, 0x10})
 
-    def __init__(self, address: int, linear: bool = False) -> None:
+    def __init__(self, address: int, linear: bool = False, kind: int = USUAL_TYPE) -> None:
         super().__init__(address, _REGISTERS.values())
         self.holding.update(dict.fromkeys(_RESERVED, 0))
         self.reserved_readable = True
@@ -64,6 +63,7 @@ class Controller(ModbusInstrument):
         self._time = self._integral = 0.0
         for key, counts in {
             **_START,
+            "instrument_type": kind,
             "address": address,
             "input_type": 27 if linear else 2,
         }.items():

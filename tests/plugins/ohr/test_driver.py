@@ -89,7 +89,7 @@ def change_after(subject, register, words):
     subject.wire.fault = fault
 
 
-@pytest.mark.parametrize("device", ["", 'unit = "bar"'])
+@pytest.mark.parametrize("device", ["", 'unit = "bar"\ninstrument_type = 1400'])
 def test_it_conforms(device):
     check_driver(Ohr, device)
 
@@ -268,7 +268,7 @@ def test_a_config_that_cannot_work_is_refused(device, complaint):
     ("words", "sighting"),
     [
         ({}, Sighting("OHR-DN30 / DN40", True)),
-        ({0: 1400}, Sighting("OHR-DN30 / DN40 (type 1400)", False)),
+        ({0: 1400}, Sighting("OHR-DN30 / DN40 (type 1400)", False, {"instrument_type": 1400})),
         ({26: 2}, None),
         ({21: 9}, None),
     ],
