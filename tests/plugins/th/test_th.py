@@ -64,6 +64,27 @@ def test_an_impossible_humidity_is_null_and_hints_once_at_swap(caplog):
     }
 
 
+@pytest.mark.parametrize("device", ["", 'points.humidity.interval = "1h"'])
+@pytest.mark.parametrize("frost", [0x8064, 0xFF9C])
+def test_with_swapped_registers_in_frost_no_value_is_ever_published(device, frost):
+    subject = showing(0x0311, frost, device)
+    assert subject.values() == {"temperature": None, "humidity": None}
+    assert not any(any(getattr(event, "values", {}).values()) for event in subject.events)
+
+
+@pytest.mark.parametrize(("word", "after"), [(0x8064, None), (0xFFFF, Decimal("78.5"))])
+def test_a_thaw_does_not_hide_swapped_registers_but_a_sensors_fault_passes(word, after):
+    subject = showing(0x0311, word)
+    subject.instrument.input[1] = 50
+    subject.run(3)
+    assert subject.values()["temperature"] == after
+
+
+def test_a_hidden_humidity_does_not_null_the_temperature():
+    values = showing(255, 0xFFFF, "points.humidity.hidden = true").values()
+    assert values == {"temperature": Decimal("25.5")}
+
+
 def test_reads_are_500_ms_apart_whatever_the_config_asks():
     subject = showing(1, 2, 'interval = "0s"\ngap = "10ms"\npoints.humidity.interval = "50ms"')
     waits = [b.time - a.time for a, b in pairwise(subject.port.sent)]
