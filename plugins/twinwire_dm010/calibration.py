@@ -5,7 +5,9 @@ from decimal import Decimal
 from twinwire.driver import (
     BusError,
     Driver,
+    Identity,
     Incomplete,
+    Mismatched,
     NoReply,
     Operator,
     Pause,
@@ -42,6 +44,7 @@ _SPAN = [f"stored_weight_{number}" for number in range(1, MOST_SPAN_POINTS + 1)]
 class Calibration:
     def __init__(self, driver: Driver, operator: Operator, unit: str) -> None:
         self._driver, self._operator, self._unit = driver, operator, unit
+        self._module: Identity | None = None
 
     def run(self) -> Talk[None]:
         steps = {
@@ -50,6 +53,8 @@ class Calibration:
             "backup": self._backup,
             "restore": self._restore,
         }
+        unique_id = (yield from self._read("unique_id"))["unique_id"]
+        self._module = Identity(serial_number=str(unique_id))
         yield from self._show()
         while step := steps.get(self._operator.choose("Step", _STEPS)):
             yield from step()
@@ -116,7 +121,7 @@ class Calibration:
         return agreed
 
     def _limits(self) -> Talk[Reading]:
-        limits = yield from self._read("calibration_division", "calibration_capacity")
+        limits = yield from self._read("decimals", "calibration_division", "calibration_capacity")
         division = _number(limits, "calibration_division")
         if limits["decimals"] != decimals_of(division):
             raise Rejected(
@@ -169,6 +174,10 @@ class Calibration:
                 )
 
     def _write(self, point: Point, value: Value) -> Talk[None]:
+        try:
+            yield from self._driver.confirm(self._module)
+        except Mismatched as proof:
+            raise Rejected(str(proof)) from None
         before = yield from self._read("calibration_changes")
         load = f": {self._weight(value)}" if isinstance(value, Decimal) else ""
         self._operator.say(f"{point.title}{load}")

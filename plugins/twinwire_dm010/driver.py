@@ -8,6 +8,7 @@ from twinwire.driver import (
     Driver,
     Identity,
     Instrument,
+    Mismatched,
     NoReply,
     Operator,
     Option,
@@ -35,10 +36,12 @@ from twinwire_dm010.registers import (
     CONDITION,
     DIVISION_REACH,
     DIVISIONS,
+    HELD_BIT,
     HOLD,
     MIRROR,
     NOT_NOW,
     RATES,
+    UNIQUE_ID,
 )
 from twinwire_dm010.stream import Samples
 
@@ -70,6 +73,9 @@ class Dm010(Driver):
         self._rate: int | None = None
         self._held_decimals: Value = None
         """The decimals of the held weight; None unless the register is known to hold a weight."""
+        self._holding = False
+        self._genuine: str | None = None
+        """The unique id of the last module that proved to be a DM010."""
 
     def declare(self) -> Iterator[Point]:
         for point in points(self.unit):
@@ -83,6 +89,8 @@ class Dm010(Driver):
         keys = ("unique_id", "decimals", "overload", "sample_rate", "division", "capacity")
         reading = yield from self.read([self.points[key] for key in keys])
         rate, serial_number = reading["sample_rate"], reading["unique_id"]
+        if serial_number != self._scale.get("unique_id"):
+            self._held_decimals = None
         self._rate = int(rate) if isinstance(rate, str) else None
         self._scale = {
             k: v for k, v in reading.items() if v is not None and self.points[k].defines_scale
@@ -93,6 +101,31 @@ class Dm010(Driver):
             serial_number=serial_number if isinstance(serial_number, str) else None,
             reading=reading,
         )
+
+    def confirm(self, known: Identity | None) -> Talk[None]:
+        found = "".join(f"{word:04X}" for word in (yield from self.fetch(UNIQUE_ID)))
+        if found != self._genuine:  # Any instrument may have something in those registers.
+            if not (yield from self._has_the_mirror()):
+                raise Mismatched(
+                    f"it does not repeat its registers from {MIRROR} up as a DM010 does, so it "
+                    "is taken for another instrument; check the address and the driver"
+                )
+            self._genuine = found
+        if known and found != known.serial_number:
+            raise Rejected(
+                f"the module's unique id is {found}, and was {known.serial_number or 'not known'}; "
+                "check that it is the right one, and send this again"
+            )
+
+    def _has_the_mirror(self) -> Talk[bool]:
+        try:
+            plain = yield Read(self.address, Table.HOLDING, CAPACITY.address, 2)
+            mirrored = yield Read(self.address, Table.HOLDING, MIRROR + CAPACITY.address, 2)
+        except Refused as refusal:
+            if refusal.code in self.busy:
+                raise
+            return False
+        return any(plain) and list(mirrored) == list(reversed(plain))
 
     def protects(self, span: Span) -> bool:
         return is_local(span)
@@ -138,6 +171,13 @@ class Dm010(Driver):
             self._samples.interrupt()
             raise
         self._samples.hear(span, words)
+        if span.covers(CONDITION):
+            held, self._holding = (
+                self._holding,
+                bool(words[span.part(CONDITION)][1] & 1 << HELD_BIT),
+            )
+            if held and not self._holding:  # What is held next may be no weight.
+                self._held_decimals = None
         return words
 
     def check(self, point: Point, value: Value, fresh: Reading) -> None:

@@ -18,17 +18,22 @@ from twinwire.driver import (
     Number,
     Point,
     Raw,
+    Reading,
     Stream,
     Text,
 )
 from twinwire_dm010.registers import (
     CAPACITY,
+    DIVISION,
     DIVISIONS,
+    HELD_BIT,
     HOLD,
     INVALID_BITS,
     MOST_DECIMALS,
     MOST_SPAN_POINTS,
     RATES,
+    UNIQUE_ID,
+    decimals_of,
 )
 
 INVALID = tuple(INVALID_BITS.values())
@@ -40,7 +45,6 @@ _INFERRED, _UNKNOWN = Certainty.INFERRED, Certainty.UNKNOWN
 _MASS_UNITS = ("kg", "g", "mg", "lb", "oz", "st")
 _DIVISIONS = {code: f"{division:f}" for code, division in enumerate(DIVISIONS)}
 _BAUD_RATES = ("1200", "2400", "4800", "9600", "19200", "38400", "57600", "115200")
-_OWN_SCALE = "Taken to have the decimals of the other weights."
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,16 @@ class Hexadecimal(Codec):
 
     def encode(self, raw: Raw) -> bytes:
         return bytes.fromhex(str(raw))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Decimals(Number):
+    """The decimals that go with a division's code."""
+
+    hidden: bool = True
+
+    def from_raw(self, raw: Raw, reading: Reading) -> int | None:
+        return decimals_of(DIVISIONS[int(raw)]) if raw in _DIVISIONS else None
 
 
 @cache
@@ -113,7 +127,7 @@ def _live(weight: partial[Number]) -> Iterator[Point]:
     yield _status("tare_active", 2)
     yield replace(_status("overload", 3), device_class="problem")
     yield replace(_status("at_zero", 0), enabled=False)
-    yield replace(_status("held", 8), enabled=False)
+    yield replace(_status("held", HELD_BIT), enabled=False)
     yield replace(_status("zeroing", 4), name="Zeroing at power-up", diagnostic=True, enabled=False)
     fault = partial(Flag, device_class="problem", diagnostic=True)
     yield fault("signal_out_of_range", Holding(7, bit=5))
@@ -163,7 +177,7 @@ def _settings(weight: partial[Number]) -> Iterator[Point]:
     yield Flag("small_change_suppression", Holding(209, bit=1))
     yield Choice(
         "division",
-        Holding(211),
+        DIVISION,
         options=_DIVISIONS,
         needs=("calibration_division",),
         defines_scale=True,
@@ -213,8 +227,12 @@ def _diagnostics(weight: partial[Number]) -> Iterator[Point]:
     yield permission("write_protected", Holding(33, bit=7), inverted=True)
     for bit in range(1, 5):
         yield permission(f"block_{bit}00_open", Holding(33, bit=bit))
-    yield Text("unique_id", Holding(34, Hexadecimal(4)), name="Unique ID")
-    stored = partial(weight, certainty=_INFERRED, note=_OWN_SCALE)
+    yield Text(
+        "unique_id", Holding(UNIQUE_ID.start, Hexadecimal(4)), name="Unique ID", defines_scale=True
+    )
+    own_scale = "Taken to have the decimals of stored_division."
+    stored = partial(weight, decimals="stored_decimals", certainty=_INFERRED, note=own_scale)
+    yield _Decimals("stored_decimals", Holding(400))
     yield Choice("stored_division", Holding(400), options=_DIVISIONS)
     yield stored("stored_capacity", Holding(402, INT32))
     yield Number("stored_zero_code", Holding(404, INT32))
@@ -246,11 +264,14 @@ def _calibration(weight: partial[Number]) -> Iterator[Point]:
     yield weight("true_weight", Holding(222, INT32), readable=False)
     yield Button("reset_settings", Holding(224, INT32), code=4444444)
     yield Choice("calibration_division", Holding(300), options=_DIVISIONS)
-    yield weight("calibration_capacity", Holding(302, INT32), certainty=_INFERRED, note=_OWN_SCALE)
+    yield _Decimals("calibration_decimals", Holding(300))
+    load = partial(weight, decimals="calibration_decimals", certainty=_INFERRED)
+    own_scale = "Taken to have the decimals of calibration_division."
+    yield load("calibration_capacity", Holding(302, INT32), note=own_scale)
     yield _gravity("calibration_gravity", 304)
     yield Button("calibrate_zero", Holding(310, INT32), code=5555555, note=guided)
-    yield weight("first_span_point", Holding(312, INT32), readable=False, note=guided)
-    yield weight("next_span_point", Holding(314, INT32), readable=False, note=guided)
+    yield load("first_span_point", Holding(312, INT32), readable=False, note=guided)
+    yield load("next_span_point", Holding(314, INT32), readable=False, note=guided)
     yield Button("back_up_calibration", Holding(320, INT32), code=1111111, note=guided)
     yield Button("restore_calibration", Holding(322, INT32), code=2222222, note=guided)
     yield Button("protect", Holding(340, INT32), code=13142012, note="Turns write protection on.")

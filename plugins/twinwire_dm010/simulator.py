@@ -65,7 +65,7 @@ class Module(ModbusInstrument):
         self._changes = {200: 0, 300: 0}
         self._delay = 0.0
         self._seen = 0
-        self._unique_id = (0xD010, 0x5EED, 0, address)
+        self.unique_id = (0xD010, 0x5EED, 0, address)
 
     def advance(self, seconds: float) -> None:
         self.weigher.advance(seconds)
@@ -106,7 +106,7 @@ class Module(ModbusInstrument):
     def _values(self, block: int) -> dict[int, int]:
         scale, settings = self.weigher, self.weigher.settings
         stored = {at: value for at, value in self.stored.items() if 0 <= at - block < BLOCK}
-        capacity = scale.digits(scale.calibrated_capacity)
+        capacity = scale.calibrated_digits(scale.calibrated_capacity)
         match block:
             case 0:
                 return self._measurements()
@@ -129,7 +129,7 @@ class Module(ModbusInstrument):
                 values = {400: scale.calibrated_division, 402: capacity, 404: curve.zero}
                 for index, (rise, weight) in enumerate(curve.points):
                     values[406 + 2 * index] = curve.zero + rise
-                    values[416 + 2 * index] = scale.digits(weight)
+                    values[416 + 2 * index] = scale.calibrated_digits(weight)
                 return values | {426: self.stored[304]}
             case 500:
                 return {500: scale.taken} | {501 + 2 * i: s for i, s in enumerate(scale.samples)}
@@ -153,7 +153,7 @@ class Module(ModbusInstrument):
             30: self._changes[300],
             32: self.memory_faults,
             33: opened if self.protected else ALL_OPEN | 0b11110,
-            **dict(enumerate(self._unique_id, 34)),
+            **dict(enumerate(self.unique_id, 34)),
         }
 
     def write(self, table: Table, start: int, values: Sequence[int]) -> None:
@@ -244,7 +244,7 @@ class Module(ModbusInstrument):
 
     def _calibrate(self, address: int, value: int) -> None:
         scale = self.weigher
-        weight = value / 10**scale.decimals
+        weight = value / 10**scale.calibrated_decimals
         match address, value:
             case 300, _:
                 scale.calibrated_division = scale.settings.division = value

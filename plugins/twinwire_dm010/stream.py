@@ -15,8 +15,11 @@ from twinwire_dm010.registers import (
     BUFFER_DEPTH,
     CAPACITY,
     CONDITION,
+    DIVISION,
+    DIVISIONS,
     INVALID_BITS,
     MOST_DECIMALS,
+    OVERLOAD_MARGIN,
 )
 
 _WRAP = 0x10000
@@ -57,6 +60,7 @@ class Samples:
         """How often the count of samples has been in doubt."""
         self._interrupted = False
         self._capacity: int | None = None
+        self._margin = Decimal(0)
         # Decimals, or None for a status that makes weights invalid.
         self._latest: int | None = None
         self._since_buffer: set[int | None] = set()
@@ -69,6 +73,11 @@ class Samples:
             self._collect(words)
         if span.covers(CONDITION):
             self._judge(*words[span.part(CONDITION)])
+        if span.covers(DIVISION.span):
+            (code,) = words[span.part(DIVISION.span)]
+            self._margin = (
+                OVERLOAD_MARGIN * DIVISIONS[code] if code < len(DIVISIONS) else Decimal(0)
+            )
         if span.covers(CAPACITY.span):
             self._capacity = _signed(words[span.part(CAPACITY.span)])
 
@@ -132,7 +141,7 @@ class Samples:
 
     def _weight(self, count: int, decimals: int) -> Decimal | None:
         # An overload can come and go between two status words.
-        overloaded = self._capacity and count > self._capacity
+        overloaded = self._capacity and count > self._capacity + self._margin.scaleb(decimals)
         return None if overloaded else Decimal(count).scaleb(-decimals)
 
 

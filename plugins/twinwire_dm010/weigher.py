@@ -10,6 +10,7 @@ from twinwire_dm010.registers import (
     DIVISIONS,
     MOST_SPAN_POINTS,
     NOT_NOW,
+    OVERLOAD_MARGIN,
     SPAN_SPACING,
     decimals_of,
 )
@@ -17,7 +18,6 @@ from twinwire_dm010.registers import (
 _CALM = 0.3
 """Seconds within the stability threshold that make a weight stable."""
 _POWER_UP = 1.0
-_OVERLOAD_MARGIN = 9
 
 
 @dataclass
@@ -84,6 +84,10 @@ class Weigher:
         return decimals_of(DIVISIONS[self.settings.division])
 
     @property
+    def calibrated_decimals(self) -> int:
+        return decimals_of(DIVISIONS[self.calibrated_division])
+
+    @property
     def load(self) -> float:
         return self.curve.weight(self.code) * self.settings.correction
 
@@ -97,11 +101,12 @@ class Weigher:
 
     @property
     def status(self) -> int:
+        most = self.settings.capacity + OVERLOAD_MARGIN * self.division
         flags = (
             abs(self.gross) <= self.division / 4,
             self.stable,
             self.tare != 0,
-            self.gross > self.settings.capacity + _OVERLOAD_MARGIN * self.division,
+            self.shown(self.gross) > self.digits(most),
             self._starting > 0,
             self.code in (0, TOP_CODE),
             self.adc_fault,
@@ -111,6 +116,10 @@ class Weigher:
     def digits(self, weight: float) -> int:
         """A weight as a register holds it."""
         return max(-(2**31), min(round(weight * 10.0**self.decimals), 2**31 - 1))
+
+    def calibrated_digits(self, weight: float) -> int:
+        """A weight as the calibration's registers hold it, whatever the user's division."""
+        return round(weight * 10.0**self.calibrated_decimals)
 
     def shown(self, weight: float) -> int:
         return self.digits(round(weight / self.division) * self.division)

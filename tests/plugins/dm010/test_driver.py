@@ -204,6 +204,28 @@ def test_the_division_stays_near_the_calibrations_and_moves_the_decimal_point(st
     assert str(scale.values()["gross"]) == "12.500"
 
 
+def test_the_calibrations_weights_have_the_decimals_of_their_own_division(start):
+    scale = start('settings_interval = "1s"', load=1)
+    scale.force({300: 3, 302: 0, 303: 8000, 400: 0, 402: 1, 403: 0x3880, 416: 0, 417: 50000})
+    scale.run(2)
+    keys = ("gross", "calibration_capacity", "stored_capacity", "stored_weight_1")
+    assert [str(scale.values()[key]) for key in keys] == ["1.00", "8.000", "8.0000", "5.0000"]
+    scale.force({300: 24})
+    scale.run(2)
+    assert scale.values()["calibration_capacity"] is None
+
+
+def test_the_capacity_is_held_to_the_calibration_as_it_is_now(start):
+    scale = start(load=1)
+    scale.weigher.calibrated_division, scale.weigher.calibrated_capacity = 3, 8.0
+    assert scale.instrument.read(Table.HOLDING, 300, 4) == [3, 0, 0, 8000]
+    assert scale.instrument.read(Table.HOLDING, 400, 4) == [3, 0, 0, 8000]
+    assert scale.instrument.read(Table.HOLDING, 416, 2) == [0, 20000]
+    assert "allowed: 0.01 to 8.000 kg" in scale.command("capacity", 50).error
+    assert scale.command("capacity", 8).status is Status.OK
+    assert scale.writes == ["10 00 D4 00 02 04 00 00 03 20"]
+
+
 def test_the_slowest_reply_is_waited_for(start):
     scale = start()
     scale.instrument.reply_time = 0.24

@@ -187,6 +187,19 @@ def test_an_overload_between_two_status_words_is_null(streaming):
     assert max(v for p in payloads(scale) for v in p["values"] if v is not None) < 50
 
 
+@pytest.mark.parametrize(("division", "last"), [(6, 5009), (8, 5045)])
+def test_samples_are_valid_to_nine_divisions_above_the_capacity(start, division, last):
+    scale = start("stream = true")
+    words = {211: division, 212: 0, 213: 5000, 500: 1, 529: 0, 530: last, 531: 0, 532: last + 1}
+    scale.force(words)
+    scale.converse(scale.device.driver.identify())
+    scale.run(1.5)
+    scale.events.clear()
+    words[500] = 3
+    scale.run(0.5)
+    assert [payload["values"] for payload in payloads(scale)] == [[Decimal(last) / 100, None]]
+
+
 def test_no_sample_gets_the_wrong_decimal_point(start):
     scale = start("stream = true", baud=115200)
     scale.run(0.5)
