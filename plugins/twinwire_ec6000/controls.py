@@ -58,6 +58,7 @@ def _points(frequency: Number, jog_with_run: bool) -> Iterator[Point]:
         Holding(CONTROL_WORD),
         options={0: "stop", RUN: "forward", RUN | REVERSE: "reverse", jog: "jog"},
         stop="stop",
+        start_needs=("frequency", "pid_setpoint"),
         repeatable=False,
         certainty=Certainty.INFERRED,
         note="Starts the motor. The words for reverse and jog are inferred.",

@@ -10,12 +10,14 @@ from twinwire.driver import (
     Incomplete,
     Instrument,
     Loopback,
+    Mismatched,
     NoReply,
     Option,
     Point,
     Reading,
     Refused,
     Register,
+    Rejected,
     Sighting,
     Span,
     Table,
@@ -26,11 +28,13 @@ from twinwire.driver import (
     quote,
 )
 from twinwire_ec6000.controls import CONTROL_WORD, CONTROLS, OUTPUT_BITS, controls
+from twinwire_ec6000.identity import examine, looks_foreign
 from twinwire_ec6000.monitors import (
     ECHO_TEST,
     FIRST_MONITOR,
     MONITORS,
     MOST_WORDS,
+    OUTPUT_TERMINALS,
     health,
     monitors,
 )
@@ -39,6 +43,7 @@ from twinwire_ec6000.word import ControlWord
 _MODEL = "EC6000"
 _CONTROL_WORD = Span(Table.HOLDING, CONTROL_WORD, 1)
 _RATINGS = Span(Table.HOLDING, FIRST_MONITOR + 34, 3)
+_TERMINALS = Span(Table.HOLDING, FIRST_MONITOR + OUTPUT_TERMINALS, 1)
 _ECHO_WORD = 0x1388
 
 
@@ -86,7 +91,11 @@ class Ec6000(Driver):
                 f"max_frequency {quote(highest)} is not 1 to 65535 counts of frequency_scale "
                 f"{quote(scale)}; give both in Hz, such as 50 and 0.01"
             )
-        self._word = ControlWord(lambda word: self._send(CONTROL_WORD, word))
+        self._word = ControlWord(lambda word: self._send(CONTROL_WORD, word), self._terminals)
+        self._foreign: str | None = None
+        """The proof that this is another maker's drive. It stands until the drive passes."""
+        self._confirmed = False
+        """It passed just before the write that is under way."""
 
     def declare(self) -> Sequence[Point]:
         return (
@@ -96,10 +105,34 @@ class Ec6000(Driver):
         )
 
     def identify(self) -> Talk[Identity]:
-        """Asks nothing: it runs before a stop for an offline drive, and must not hold that up."""
         self._word.forget()
-        yield from ()
+        if self._foreign:  # Otherwise the first poll shows whether there is cause to ask.
+            yield from self._examine()
         return Identity(_MODEL)
+
+    def confirm(self, known: Identity | None) -> Talk[None]:
+        self._confirmed = False
+        yield from self._examine()
+        self._confirmed = True
+
+    def _examine(self) -> Talk[None]:
+        try:
+            yield from examine(self.fetch)
+        except Mismatched as proof:
+            self._foreign = str(proof)
+            raise
+        except Rejected:
+            if self._foreign:
+                raise Mismatched(self._foreign) from None
+            raise
+        self._foreign = None
+
+    def poll(self, points: Sequence[Point]) -> Talk[Reading]:
+        reading = yield from self.read(points)
+        if looks_foreign(reading):
+            with suppress(Rejected):
+                yield from self._examine()
+        return reading
 
     def read(self, points: Sequence[Point]) -> Talk[Reading]:
         reading = yield from super().read(points)
@@ -131,13 +164,16 @@ class Ec6000(Driver):
         if point.key != "run":
             return super().write(point, value)
         if value == point.stop:
-            return self._word.stop()
+            return self._word.stop(self._confirmed)
         return self._word.start(int(point.to_raw(value)))
 
     def store(self, register: Register, words: Sequence[int]) -> Talk[None]:
         if len(words) > 1:
             return super().store(register, words)
         return self._send(register.address, words[0], register.write_function or 0x06)
+
+    def _terminals(self) -> Talk[int]:
+        return (yield from self.fetch(_TERMINALS))[0]
 
     def _send(self, address: int, word: int, function: int = 0x06) -> Talk[None]:
         """Where nothing can be read back, the reply is the only evidence."""

@@ -8,8 +8,9 @@ from twinwire.driver import Certainty, Choice, Holding, Number, Point, Raw, Read
 FIRST_MONITOR = 0x2110
 MONITORS = range(55)
 MOST_WORDS = 5
+OUTPUT_TERMINALS = 18
 
-_LIVE = frozenset({*range(10), 29})
+LIVE = (*range(10), 29)
 """Frequency, current and voltages are probably among the first ten; 29 is the run state."""
 _ADOPTING = frozenset({"name", "scale", "offset", "unit"})
 _INFERRED = {
@@ -86,11 +87,15 @@ class _FaultName(Text):
         return _FAULTS.get(int(raw), f"fault {raw}")
 
 
+def key_of(number: int) -> str:
+    return f"u{number:02}"
+
+
 def monitors(overrides: Mapping[str, Mapping[str, object]]) -> Iterator[Number]:
     """Whoever names or scales a monitor wants to watch it, so it becomes live and enabled."""
     for number in MONITORS:
-        key, alias = f"u{number:02}", f"U-{number:02}"
-        live = number in _LIVE or not _ADOPTING.isdisjoint(overrides.get(key, ()))
+        key, alias = key_of(number), f"U-{number:02}"
+        live = number in LIVE or not _ADOPTING.isdisjoint(overrides.get(key, ()))
         meaning = _MEANINGS.get(number)
         yield Number(
             key,

@@ -65,6 +65,8 @@ class Write(Steps):
 
     def _reach(self) -> Talk[None]:
         device = self.device
+        if isinstance(device.problem, Mismatched):
+            raise Rejected(str(device.problem))
         if device.problem:
             raise Rejected("the device is offline")
         if not device.is_identified or device.rescaled:

@@ -3,6 +3,7 @@ import random
 import pytest
 
 from tests.support.lines import settled, submit, writes
+from twinwire.driver import Refused
 from twinwire.testkit import Status, rig
 from twinwire_ec6000.driver import Ec6000
 
@@ -25,6 +26,20 @@ def words(subject):
 def lose_acknowledgements(subject, count):
     lost = iter(range(count, 0, -1))
     subject.wire.fault = lambda frame, reply: [] if frame[1] == 6 and next(lost, 0) else [reply]
+
+
+def show_terminals(inverter, layout):
+    """U-18 shows what `layout` makes of Y1 to Y4; for None, it is refused."""
+    read = inverter.read
+
+    def showing(table, start, count):
+        if start != 0x2122:
+            return read(table, start, count)
+        if (word := layout(inverter.controls[0x2000] >> 12)) is None:
+            raise Refused(4)
+        return [word, *read(table, start, count)[1:]]
+
+    inverter.read = showing
 
 
 def cut_the_power(subject):
@@ -91,6 +106,48 @@ def test_a_drive_that_was_offline_needs_a_new_stop_and_gets_no_old_outputs():
     assert words(subject) == [0, 0x1000, 0, 0x2000]
 
 
+@pytest.mark.parametrize("cut", ["between polls", "offline", "replies lost", "U-18 refused"])
+def test_a_stop_does_not_switch_on_outputs_that_a_power_cut_has_cleared(cut):
+    subject = drive(("run", "stop"), ("y1", "ON"), ("y4", "ON"), ("run", "forward"))
+    inverter = subject.instrument
+    inverter.power_cycle()
+    if cut == "offline":
+        cut_the_power(subject)
+    elif cut == "replies lost":
+        subject.wire.fault = lambda frame, reply: []
+    elif cut == "U-18 refused":
+        show_terminals(inverter, lambda outputs: None)
+    subject.command("run", "stop")
+    assert (set(words(subject)[4:]), inverter.controls[0x2000]) == ({0}, 0)
+
+
+@pytest.mark.parametrize(("command", "word"), [(("run", "forward"), 1), (("y2", "ON"), 0x2000)])
+def test_nor_does_a_start_or_another_output(command, word):
+    subject = drive(("run", "stop"), ("y1", "ON"))
+    subject.instrument.power_cycle()
+    subject.command(*command)
+    assert words(subject) == [0, 0x1000, word]
+
+
+@pytest.mark.parametrize(
+    ("layout", "kept"),
+    [
+        (lambda outputs: outputs << 3 | 1, 0x1000),
+        (lambda outputs: 1, 0),
+        (lambda outputs: None, 0),
+    ],
+    ids=["other bits", "not shown", "refused"],
+)
+def test_a_stop_keeps_an_output_only_if_u18_shows_it(layout, kept):
+    subject = drive()
+    show_terminals(subject.instrument, layout)
+    for command in (("run", "stop"), ("y1", "ON"), ("run", "forward"), ("run", "stop")):
+        assert subject.command(*command).status is Status.SENT
+    subject.instrument.power_cycle()
+    subject.command("run", "stop")
+    assert words(subject) == [0, 0x1000, 0x1001, kept, 0]
+
+
 def test_an_unacknowledged_start_is_not_repeated_and_bars_the_outputs():
     subject = drive(("run", "stop"))
     lose_acknowledgements(subject, 1)
@@ -128,7 +185,10 @@ def test_a_stop_reaches_a_drive_that_hears_but_has_never_answered():
     assert subject.command("run", "forward").error == "the device is offline"
     before = len(subject.frames)
     assert subject.command("run", "stop").status is Status.UNKNOWN
-    assert subject.frames[before] == "01 06 20 00 00 00 82 0A"
+    assert subject.frames[before : before + 2] == [
+        "01 03 21 10 00 05 8E 30",
+        "01 06 20 00 00 00 82 0A",
+    ]
     assert subject.instrument.controls[0x2000] == 0
 
 
