@@ -13,6 +13,7 @@ from prometheus_client.registry import Collector
 from twinwire import __version__
 from twinwire.commands.command import Status
 from twinwire.devices.device import Device
+from twinwire.devices.events import Channel
 from twinwire.devices.stats import Histogram
 from twinwire.driver import Number
 from twinwire.overview import Overview
@@ -93,7 +94,9 @@ def _values(device: Device) -> Rows:
     for snapshot in device.snapshots.values():
         for key, value in snapshot.values.items():
             point = points.get(key)
-            if point and isinstance(value, int | Decimal) and (point.enabled or not point.setting):
+            if not point or Channel.of(point) is not snapshot.channel:
+                continue
+            if isinstance(value, int | Decimal) and (point.enabled or not point.setting):
                 unit = point.unit if isinstance(point, Number) else None
                 yield (device.name, key, unit or ""), float(value)
 

@@ -64,6 +64,8 @@ class Stop(Steps):
 
     def _resolved(self, point: Point) -> Talk[Point]:
         """With the instrument's scale; the last one known, if it cannot be read."""
+        if type(point).resolve is Point.resolve:  # Its `write_needs` are only for checking starts.
+            return point
         with suppress(BusError):
             yield from self.read([self.device.points[key] for key in point.write_needs])
         try:

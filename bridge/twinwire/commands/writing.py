@@ -82,7 +82,7 @@ class Write(Steps):
         command, device = self.command, self.device
         yield from self.confirm()
         point = self.own_point()
-        if command.kind is Kind.START:
+        if point.starts(command.value):
             yield from self._check_programs(point)
         fresh = yield from self._read_before(point)
         old = fresh.get(point.key, device.values.get(point.key))

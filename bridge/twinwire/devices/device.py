@@ -18,6 +18,7 @@ from twinwire.driver import (
     Rejected,
     Stream,
     Value,
+    WrongProtocol,
 )
 from twinwire.system.clock import Clock
 
@@ -103,6 +104,8 @@ class Device:
         shown = [point for point in self.polled() if not isinstance(point, Stream)]
         self._keys = {c: [p.key for p in shown if Channel.of(p) is c] for c in Channel}
         self._key_sets = {channel: frozenset(keys) for channel, keys in self._keys.items()}
+        self._copied = [p.key for p in shown if p.also_in_settings and not p.setting]
+        self._keys[Channel.SETTINGS] += self._copied
         self._unread = {point.key for point in shown}
         self._scale = {p.key: self.values.get(p.key) for p in points if p.defines_scale}
         self._shaping = sorted({key for point in points for key in point.write_needs})
@@ -164,7 +167,7 @@ class Device:
         self.online, self.problem = False, problem
         self.values, self.read_at = {}, {}
         if isinstance(problem, Mismatched):
-            self.stranger = str(problem)
+            self.stranger = None if isinstance(problem, WrongProtocol) else str(problem)
         if first:
             self._emit(Availability(self.name, False))
             for channel in Channel:
@@ -183,7 +186,8 @@ class Device:
             reshaped = reshaped or not (was_live and self._unread)
         published = False
         for channel, keys in self._key_sets.items():
-            if not keys.isdisjoint(changed) and keys.isdisjoint(self._unread):
+            news = not keys.isdisjoint(changed) or (self._copied and self._is_outdated(channel))
+            if news and keys.isdisjoint(self._unread):
                 get = self.values.get
                 shown = {k: value for k in self._keys[channel] if (value := get(k)) is not ABSENT}
                 last = self.snapshots.get(channel)
@@ -193,6 +197,11 @@ class Device:
         if reshaped and (not self._unread or self._needs_early_description()):
             self._describe()
         return published
+
+    def _is_outdated(self, channel: Channel) -> bool:
+        """Whether it shows an old value of a point that is in both channels."""
+        shown = last.values if (last := self.snapshots.get(channel)) else {}
+        return any(key in shown and shown[key] != self.values.get(key) for key in self._copied)
 
     def _needs_early_description(self) -> bool:
         """A sweep of settings can take minutes, and nobody should wait for it to see a value."""

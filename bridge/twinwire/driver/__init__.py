@@ -28,6 +28,7 @@ from twinwire.driver.facts import (
     Serial,
     Setup,
     Sighting,
+    WrongProtocol,
 )
 from twinwire.driver.hooks import hookimpl
 from twinwire.driver.number import Number
@@ -112,6 +113,7 @@ __all__ = [
     "Value",
     "WriteMany",
     "WriteOne",
+    "WrongProtocol",
     "hookimpl",
     "options",
     "quote",

@@ -65,6 +65,10 @@ class Mismatched(Exception):
     """The instrument answers, but is not what the config says. It is kept offline."""
 
 
+class WrongProtocol(Mismatched):
+    """From `identify`: it is the right instrument, set to speak otherwise. A stop still goes."""
+
+
 @dataclass(frozen=True)
 class Sighting:
     """A driver's claim on an instrument found by a scan."""

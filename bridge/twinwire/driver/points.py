@@ -54,6 +54,8 @@ class Point:
 
     setting: bool = False
     """Polled slowly, and published to `settings` instead of `state`."""
+    also_in_settings: bool = False
+    """A live point that is published to `settings` as well."""
     interval: float | None = None
     readable: bool = True
     hidden: bool = False
@@ -81,6 +83,7 @@ class Point:
 
     A start is rejected if a command for one of them has just failed. A `Document` named here is
     also marked on disk while it is written, and nothing starts until it is whole.
+    Without `stop`, only that wait applies: for a setting that could begin the program, too.
     """
     backup: bool = True
     """False for a writable point that starts something or is no lasting setting."""
@@ -113,6 +116,10 @@ class Point:
             if reading.get(flag) is not False:
                 return None
         return self.from_raw(raw, reading)
+
+    def starts(self, value: Value) -> bool:
+        """Whether writing this value must wait until the documents in `start_needs` are whole."""
+        return value != self.stop
 
     def resolve(self, reading: Reading) -> Self:
         """This point with the scale and limits that the instrument has now. Raises Rejected."""

@@ -41,6 +41,8 @@ def row(point: Point) -> Row:
     register = point.register
     plain = register is None or register.codec is UINT16 or register.bit is not None
     topic = point.key if isinstance(point, Stream) else Channel.of(point)
+    if point.also_in_settings:
+        topic = f"{Channel.STATE}, {Channel.SETTINGS}"
     doubt = "" if point.certainty is Certainty.DOCUMENTED else f"({point.certainty}) "
     return Row(
         point=point.key,

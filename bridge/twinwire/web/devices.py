@@ -97,7 +97,7 @@ def _points(device: Device, show: Show) -> list[PointReport]:
         for channel in (Channel if show is Show.ALL else [Channel.STATE])
         if (snapshot := snapshots.get(channel))
         for key, value in snapshot.values.items()
-        if (point := points.get(key))
+        if (point := points.get(key)) and Channel.of(point) is channel
     ]
     if show is Show.MAIN:
         main = [(point, value) for point, value in found if point.enabled and not point.diagnostic]
