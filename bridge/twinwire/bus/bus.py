@@ -92,7 +92,7 @@ class Bus:
 
     def close(self) -> None:
         """Ends every command, but first writes the stops that have been asked for."""
-        self._stopping, self._assigned = True, self._wanted
+        self._stopping, self._assigned = False, self._wanted  # Only stops will be left to serve.
         self._catch_up()
         while self.pollers:
             self.pollers.popitem()[1].stop()
