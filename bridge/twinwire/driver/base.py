@@ -165,10 +165,12 @@ class Driver:
             self._stop_words[register.span] = words
 
     def _around(self, register: Register, is_stop: bool) -> Talk[Sequence[int]]:
-        """The present words of a bit's register. If they cannot be read, a stop takes the last."""
+        """The register's present words. If they cannot be read, a stop takes the last known."""
         try:
             return (yield from self._fetch_and_keep(register.span))
         except BusError:
+            if is_stop and register.bit is None:
+                return ()
             if not is_stop or register.span not in self._stop_words:
                 raise
         words = self._stop_words[register.span]
