@@ -1,7 +1,9 @@
 """How each program is started on the same work, and how it is commanded."""
 
-import json
+import platform
+import signal
 import subprocess
+import sys
 import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -11,7 +13,8 @@ from tempfile import TemporaryDirectory
 from bench.line import REGISTERS, Line
 from tests.support.brokers import Mosquitto
 from tests.support.plant import Process
-from tests.support.tools import ROOT, TWINWIRE, find
+from tests.support.tools import ROOT, TWINWIRE, find, wait_for
+from twinwire.sim.serving import free_port
 
 THEIR_BIN = ROOT / ".venv-bench/bin"
 DEVICES = 16
@@ -38,7 +41,7 @@ class Twinwire:
     name, states = "twinwire", "twinwire/bench/+/state"
 
     def program(self, folder, baud, broker_port):
-        return [TWINWIRE, "run", "-c", folder / "bench.toml"]
+        return [sys.executable, TWINWIRE, "run", "-c", folder / "bench.toml"]
 
     def command(self, address, word):
         return f"twinwire/bench/m{address}/set/r0", str(word)
@@ -60,22 +63,18 @@ class Modpoll:
             *("--mqtt-version", "5.0"),  # With 3.1.1 it fails to connect through paho 2.
         ]
 
-    def command(self, address, word):
-        write = {"object_type": "holding_register", "address": 0, "value": word}
-        return f"modpoll/m{address}/set", json.dumps(write)
-
 
 class BareLoop:
-    name, states, command = "pymodbus loop", "bare/+/state", None
+    name, states = "bare loop", "bare/+/state"
 
     def program(self, folder, baud, broker_port):
         script = Path(__file__).with_name("bare_loop.py")
-        return [
-            THEIR_BIN / "python",
-            script,
-            folder / "tty0",
-            *map(str, (baud, broker_port, DEVICES)),
-        ]
+        return [sys.executable, script, folder / "tty0", str(baud), str(broker_port)]
+
+
+def emulator():
+    """qemu-user for this machine's own instructions, under which Python is several times slower."""
+    return find(f"qemu-{platform.machine()}-static") or find(f"qemu-{platform.machine()}")
 
 
 class Crashed(Exception):
@@ -105,6 +104,16 @@ class Stage:
     process: Process
     broker: Mosquitto
     heard: Path
+    http_port: int
+
+    def await_requests(self):
+        wait_for(self.line.take, lambda: f"a first request:\n{self.process.log}", 120)
+
+    def pause(self):
+        self.process.popen.send_signal(signal.SIGSTOP)
+
+    def resume(self):
+        self.process.popen.send_signal(signal.SIGCONT)
 
     def watch(self, seconds, meanwhile=time.sleep):
         self.line.take()
@@ -125,14 +134,17 @@ class Stage:
 
 
 @contextmanager
-def staged(contender, text, baud):
+def staged(contender, text, baud, slow=False, before=lambda broker: None):
+    """`before` is called with the broker, before the program starts."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         broker = Mosquitto(find("mosquitto"), folder)
         stack.callback(broker.stop)
         broker.start()
+        before(broker)
+        http_port = free_port()
         (folder / "bench.toml").write_text(
-            '[bridge]\nid = "bench"\nstate_dir = "."\n[http]\nlisten = "127.0.0.1:0"\n'
+            f'[bridge]\nid = "bench"\nstate_dir = "."\n[http]\nlisten = "127.0.0.1:{http_port}"\n'
             f'[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}\n{text}'
         )
         line = Line(folder / "bench.toml")
@@ -147,7 +159,7 @@ def staged(contender, text, baud):
             contender.states,
         ]
         stack.callback(Process([*listen, "-F", "."], folder / "heard").kill)
-        program = contender.program(folder, baud, broker.port)
+        program = [emulator()] * slow + contender.program(folder, baud, broker.port)
         process = Process(program, folder / "log", stdin=subprocess.DEVNULL)
         stack.callback(process.kill)
-        yield Stage(line, process, broker, folder / "heard")
+        yield Stage(line, process, broker, folder / "heard", http_port)

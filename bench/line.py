@@ -48,6 +48,8 @@ def _serve(path, pipe):
             else device.driver(device.setup).simulate()
             for device in config.devices_on(name)
         }
+        for instrument in instruments.values():
+            instrument.frozen = True  # A value that never moves is the hard case for AIBUS.
         server = PtyServer(Wire(instruments, bus.serial), Path(bus.port))
         server.spin = SPIN if len(config.buses) == 1 else 0.0
         server.wire.tap = lambda frame, sent, server=server: requests.append(

@@ -1,25 +1,31 @@
 """The benchmark. Prints a Markdown table for each part.
 
-python -m bench.speed [wire] [cost] [commands] [aibus] [scale]
+python -m bench.speed [wire] [slow] [dead] [commands] [aibus] [scale] [check]
 """
 
 import math
 import random
+import subprocess
 import sys
 import time
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from itertools import pairwise
+from pathlib import Path
+from statistics import mean
+from tempfile import TemporaryDirectory
 
-from bench.contenders import DEVICES, BareLoop, Crashed, Modpoll, Twinwire, config, staged
+from bench.contenders import DEVICES, BareLoop, Modpoll, Twinwire, config, emulator, staged
 from bench.line import REGISTERS
 from tests.support.brokers import Listener
-from tests.support.tools import find
+from tests.support.plant import fetch
+from tests.support.tools import TWINWIRE, find, wait_for
 from twinwire.driver import Serial
 
 TURNAROUND = 0.003
 DEAD = (2, 7, 11, 16)
 WARM_UP, WINDOW, SETTLING, COMMANDING = 4, 20, 25, 100
+TURNS, TURN = 10, 2.0
 
 
 def transaction(baud):
@@ -60,72 +66,95 @@ def table(*header):
     row(*["---"] * len(header))
 
 
-def wire():
+def in_turns(contenders, baud, slow=False):
+    """The windows of each. The first is twinwire, whose memory is taken after a scrape.
+
+    A shared machine changes speed by the minute, so the programs take short turns.
+    """
+    with ExitStack() as stack:
+        stages = [stack.enter_context(staged(c, config(baud), baud, slow)) for c in contenders]
+        for stage in stages:
+            stage.await_requests()
+        time.sleep(WARM_UP)
+        windows = [[] for _ in stages]
+        for _ in range(TURNS):
+            for stage, own in zip(stages, windows, strict=True):
+                for other in stages:
+                    other.pause()
+                stage.resume()
+                time.sleep(TURN / 4)
+                own.append(stage.watch(TURN))
+        stages[0].resume()
+        fetch(f"http://127.0.0.1:{stages[0].http_port}/metrics")
+        windows[0][-1].memory = stages[0].watch(1).memory
+    return windows
+
+
+def wire(slow=False):
+    contenders = [Twinwire(), BareLoop(), *[Modpoll()] * (not slow)]
     table(
-        *("program", "baud", "share of the wire limit", "gaps too short", "reads published"),
-        *("refresh, 4 of 16 dead", "CPU per transaction", "memory"),
+        *(
+            "on a slow CPU" if slow else "program",
+            "baud",
+            "share of the wire limit",
+            "of the bare loop",
+        ),
+        *("gaps too short", "reads published", "CPU per transaction", "of the bare loop", "memory"),
     )
     for baud in (9600, 115200):
-        for contender in (Twinwire(), Modpoll(), BareLoop()):
-            with staged(contender, config(baud), baud) as stage:
-                time.sleep(WARM_UP)
-                sound = stage.watch(WINDOW)
-                stage.line.dead = {f"m{address}" for address in DEAD}
-                stage.watch(SETTLING)
-                ailing = stage.watch(2 * WINDOW)
-            count = len(sound.requests)
+        measured = in_turns(contenders, baud, slow)
+        counts = [sum(len(window.requests) for window in each) for each in measured]
+        rates = [mean(rate(window.requests) for window in each) for each in measured]
+        cpus = [sum(w.cpu for w in each) / n for each, n in zip(measured, counts, strict=True)]
+        for index, windows in enumerate(measured):
+            short = sum(r.silence < Serial(baud).gap for w in windows for r in w.requests)
             row(
-                contender.name,
+                contenders[index].name,
                 baud,
-                f"{rate(sound.requests) * transaction(baud):.1%}",
-                f"{sum(each.silence < Serial(baud).gap for each in sound.requests)} of {count}",
-                f"{sound.published / count:.0%}",
-                f"{refresh(ailing) / refresh(sound):.0%}",
-                f"{sound.cpu / count * 1000:.2f} ms",
-                f"{sound.memory:.1f} MiB",
+                f"{rates[index] * transaction(baud):.1%}",
+                f"{rates[index] / rates[1]:.1%}",
+                f"{short} of {counts[index]}",
+                f"{sum(window.published for window in windows) / counts[index]:.0%}",
+                f"{cpus[index] * 1000:.2f} ms",
+                f"{cpus[index] / cpus[1]:.2f}",
+                "" if slow else f"{windows[-1].memory:.1f} MiB",
             )
 
 
-def cost():
-    """A shared machine changes speed by the minute, so here the two run at the same time."""
-    table("baud", "twinwire's CPU per transaction", "modpoll's", "ratio")
+def slow():
+    wire(slow=True)
+
+
+def dead():
+    table("program", "baud", "refresh of healthy devices, 4 of 16 dead")
     for baud in (9600, 115200):
-        with (
-            staged(Twinwire(), config(baud), baud) as ours,
-            staged(Modpoll(), config(baud), baud) as theirs,
-            ThreadPoolExecutor() as pool,
-        ):
+        with staged(Twinwire(), config(baud), baud) as stage:
             time.sleep(WARM_UP)
-            windows = pool.map(lambda stage: stage.watch(2 * WINDOW), (ours, theirs))
-            own, other = (window.cpu / len(window.requests) * 1000 for window in windows)
-        row(baud, f"{own:.2f} ms", f"{other:.2f} ms", f"{own / other:.2f}")
+            sound = stage.watch(WINDOW / 2)
+            stage.line.dead = {f"m{address}" for address in DEAD}
+            stage.watch(SETTLING)
+            ailing = stage.watch(2 * WINDOW)
+        row("twinwire", baud, f"{refresh(ailing) / refresh(sound):.0%}")
 
 
 def commands():
     table("program", "commands written", "median", "p99", "longest wait between reads")
-    for contender in (Twinwire(), Modpoll()):
-        with staged(contender, config(9600), 9600) as stage:
-            mqtt, published = Listener(stage.broker.port, ["nothing"]), {}
-            time.sleep(WARM_UP)
-            unloaded = stage.watch(WINDOW / 2)
-            try:
-                loaded = stage.watch(COMMANDING, _commander(contender, mqtt, published))
-            except Crashed as crash:
-                row(contender.name, f"it ended: {str(crash).strip().splitlines()[-1]}", "", "", "")
-                continue
-            finally:
-                mqtt.close()
-        written = {int.from_bytes(r.frame[4:6]): r.time for r in loaded.requests if r.frame[1] == 6}
-        delays = sorted(
-            (when - published[word]) / transaction(9600) for word, when in written.items()
-        )
-        row(
-            contender.name,
-            f"{len(written)} of {len(published)}",
-            f"{delays[len(delays) // 2]:.2f} transactions",
-            f"{delays[math.ceil(0.99 * len(delays)) - 1]:.2f} transactions",
-            f"{longest_wait(loaded) / longest_wait(unloaded):.2f} × unloaded",
-        )
+    contender = Twinwire()
+    with staged(contender, config(9600), 9600) as stage:
+        mqtt, published = Listener(stage.broker.port, ["nothing"]), {}
+        time.sleep(WARM_UP)
+        unloaded = stage.watch(WINDOW / 2)
+        loaded = stage.watch(COMMANDING, _commander(contender, mqtt, published))
+        mqtt.close()
+    written = {int.from_bytes(r.frame[4:6]): r.time for r in loaded.requests if r.frame[1] == 6}
+    delays = sorted((when - published[word]) / transaction(9600) for word, when in written.items())
+    row(
+        contender.name,
+        f"{len(written)} of {len(published)}",
+        f"{delays[len(delays) // 2]:.2f} transactions",
+        f"{delays[math.ceil(0.99 * len(delays)) - 1]:.2f} transactions",
+        f"{longest_wait(loaded) / longest_wait(unloaded):.2f} × unloaded",
+    )
 
 
 def _commander(contender, mqtt, published):
@@ -143,21 +172,48 @@ def _commander(contender, mqtt, published):
 
 
 def aibus():
-    table("instruments", "first reading of all settings", "sweep", "share of the wire limit")
-    with staged(Twinwire(), config(9600, 80, driver="yudian"), 9600) as stage:
-        mqtt, began = Listener(stage.broker.port, ["twinwire/bench/+/settings"]), time.monotonic()
-        while len({message.topic for message in mqtt.messages}) < 80:
-            stage.watch(5)
-        first_reading = time.monotonic() - began
-        mqtt.close()
-        time.sleep(WARM_UP)
-        requests = stage.watch(3 * WINDOW).requests
-    # A sweep ends when every instrument has had a turn; extra requests to one only lengthen it.
-    turns = [b for a, b in pairwise(requests) if a.frame[0] != b.frame[0]]
-    starts = [[turn.time for turn in turns if turn.frame[0] == 0x80 + n] for n in range(1, 81)]
-    sweep = max((times[-1] - times[0]) / (len(times) - 1) for times in starts)
-    limit = 80 * (18 * Serial(9600).character + 0.0025)
-    row(80, f"{first_reading:.0f} s", f"{sweep:.3f} s", f"{limit / sweep:.1%}")
+    table("instruments", "state and discovery of all", "then, a sweep", "share of the wire limit")
+    for count in (1, 8, 80):
+        first = _Firsts()
+        text = config(9600, count, driver="yudian")
+        with staged(Twinwire(), text, 9600, before=first.listen) as stage:
+            wait_for(lambda: len(first.seen) == 2 * count, timeout=600)  # noqa: B023
+            seconds = max(first.seen.values()) - stage.line.take()[0].time
+            first.mqtt.close()
+            requests = stage.watch(3 * WINDOW).requests if count == 80 else None
+        if requests is None:
+            row(count, f"{seconds:.2f} s", "", "")
+            continue
+        # A sweep ends when every instrument has had a turn; extra requests to one only lengthen it.
+        turns = [b for a, b in pairwise(requests) if a.frame[0] != b.frame[0]]
+        starts = [[turn.time for turn in turns if turn.frame[0] == 0x80 + n] for n in range(1, 81)]
+        sweep = max((times[-1] - times[0]) / (len(times) - 1) for times in starts)
+        limit = 80 * (18 * Serial(9600).character + 0.0025)
+        row(count, f"{seconds:.2f} s", f"{sweep:.3f} s", f"{limit / sweep:.1%}")
+
+
+class _Firsts:
+    """When each device's first value came, and the first discovery that has its sensor."""
+
+    def listen(self, broker):
+        self.seen = {}
+        self.mqtt = Listener(broker.port, ["twinwire/bench/+/state", "homeassistant/#"])
+        self.mqtt.client.on_message = lambda _client, _data, message: self._note(message)
+
+    def _note(self, message):
+        if b"process_value" in message.payload and b'"process_value":null' not in message.payload:
+            self.seen.setdefault(message.topic, time.monotonic())
+
+
+def check():
+    table("Yudians", "twinwire check")
+    for count in (200, 2000):
+        with TemporaryDirectory() as folder:
+            path = Path(folder, "bench.toml")
+            path.write_text(config(9600, count, count // 50, "5s", "yudian"))
+            began = time.monotonic()
+            subprocess.run([TWINWIRE, "check", "-c", path], check=True, capture_output=True)
+        row(count, f"{time.monotonic() - began:.2f} s")
 
 
 def scale():
@@ -175,8 +231,9 @@ def scale():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (wire, cost, commands, aibus, scale)}
-    if not (find("mosquitto") and find("mosquitto_sub")) or set(sys.argv[1:]) - parts.keys():
-        sys.exit(f"{__doc__}\nIt needs Debian's mosquitto and mosquitto-clients.")
+    parts = {part.__name__: part for part in (wire, slow, dead, commands, aibus, scale, check)}
+    lacking = not (find("mosquitto") and find("mosquitto_sub") and emulator())
+    if lacking or set(sys.argv[1:]) - parts.keys():
+        sys.exit(f"{__doc__}\nIt needs Debian's mosquitto, mosquitto-clients and qemu-user-static.")
     for name in sys.argv[1:] or parts:
         parts[name]()
