@@ -1,23 +1,25 @@
 """All families in real Home Assistant. `make test-ha` runs this; `make test` does not."""
 
-import json
-import os
 import signal
-import subprocess
-from pathlib import Path
+from decimal import Decimal
 
 import pytest
 
+from tests.homeassistant.harness import BUS, HomeAssistant, assert_no_complaint, settle, start
 from tests.support.families import FAMILIES
 from tests.support.lines import REGISTRY
 from tests.support.plant import BASE
-from tests.support.tools import ROOT, wait_for
+from tests.support.tools import wait_for
 from twinwire.config import parse
 from twinwire.config.topics import slug
 from twinwire.driver import Access
+from twinwire.homeassistant.classes import RECENT_UNITS, UNITS
 from twinwire.tools import toml
+from twinwire_yudian.codes import RUN, RUN_STATE, STOP
 
-PYTHON = os.environ.get("TWINWIRE_HA_PYTHON", ROOT / ".venv-ha/bin/python")
+OVEN = '[devices.oven]\nbus = "line"\ndriver = "yudian"\naddress = 1\nwritable = true\n'
+OVEN_CONFIG = "homeassistant/device/twinwire-test-oven/config"
+METER = '\n[devices.meter]\nbus = "line"\ndriver = "modbus"\naddress = 7\nwritable = true\n'
 ODD_DEVICE, ODD_POINT, ODD_OPTION = "<b>窑 {{ 1 }}", "a\"b' }} {% x %} \\", '{"on": {{ 2 }}'
 ODD = f"""
 [devices.{toml.key(ODD_DEVICE)}]
@@ -27,69 +29,6 @@ address = 9
 writable = true
 points.{toml.key(ODD_POINT)} = {{ register = 0, options = ["off", {toml.value(ODD_OPTION)}] }}
 """
-BUS = 'baud = 115200\ntimeout = "2s"'
-
-
-class HomeAssistant:
-    def __init__(self, plant, stack):
-        folder = plant.folder / "home-assistant"
-        folder.mkdir()
-        (folder / "configuration.yaml").touch()
-        command = [PYTHON, Path(__file__).with_name("server.py"), str(plant.broker.port), folder]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        self._process = stack.enter_context(subprocess.Popen(command, **pipes))
-        stack.callback(self._process.kill)
-
-    def look(self, call=None):
-        print(json.dumps(call), file=self._process.stdin, flush=True)
-        return json.loads(self._process.stdout.readline())
-
-    def entity(self, device, point):
-        return self.look()["entities"].get(f"twinwire-test-{slug(device)}-{key_of(point)}")
-
-    def shows(self, device, point, state):
-        wait_for(
-            lambda: (self.entity(device, point) or {}).get("state") == state,
-            lambda: f"{state!r} in {self.entity(device, point)}; {self.look()['warnings']}",
-        )
-        return self.entity(device, point)
-
-    def call(self, service, device, point, **data):
-        self.look([service, {"entity_id": self.entity(device, point)["id"], **data}])
-
-
-def key_of(point):
-    return "climate-control" if point == "climate" else slug(point)
-
-
-def announced(plant):
-    topics = {m.topic for m in plant.mqtt.messages if m.topic.startswith("homeassistant/device/")}
-    configs = filter(None, (plant.mqtt.last(topic) for topic in topics))
-    return {c["unique_id"] for config in configs for c in config["components"].values()}
-
-
-def start(plant, stack, devices):
-    plant.start(devices, bus=BUS)
-    ha = HomeAssistant(plant, stack)
-
-    def all_there():
-        seen = ha.look()
-        states = [each["state"] for each in seen["entities"].values() if each["enabled"]]
-        complete = len(seen["devices"]) == len(plant.wire.instruments)
-        return (
-            complete
-            and seen["entities"].keys() == announced(plant)
-            and not {None, "unavailable"} & {*states}
-        )
-
-    wait_for(all_there, lambda: f"discovery: {ha.look()['warnings']}\n{plant.bridge.log}", 90)
-    return ha
-
-
-def assert_no_complaint(ha):
-    seen = ha.look()
-    print("Home Assistant", seen["version"], "has", len(seen["entities"]), "entities")
-    assert (seen["warnings"], seen["repairs"]) == ([], [])
 
 
 @pytest.mark.timeout(300)
@@ -194,4 +133,162 @@ def test_every_point_of_every_family_can_be_enabled(mosquitto_plant, stack, open
     entities = ha.look()["entities"].values()
     assert len(entities) > 200
     assert all(entity["enabled"] for entity in entities)
+    assert_no_complaint(ha)
+
+
+def settings_sent(plant, ha, calls):
+    """Make each call, and give the values that the instruments then hold."""
+    held = []
+    for device, point, value in calls:
+        since = len(plant.mqtt.messages)
+        if point == "climate":
+            ha.call("climate.set_temperature", device, point, temperature=value)
+        else:
+            ha.call("number.set_value", device, point, value=value)
+        assert ha.look()["warnings"] == []
+        result = plant.mqtt.wait(f"{BASE}/{device}/result", since=since)
+        assert result["status"] in ("ok", "unchanged"), result
+        held.append(str(result["value"]))
+    return held
+
+
+def ends(ha, device, point):
+    shown = ha.entity(device, point)["attributes"]
+    keys = ("min_temp", "max_temp") if point == "climate" else ("min", "max")
+    return [(device, point, shown[key]) for key in keys]
+
+
+@pytest.mark.timeout(300)
+def test_set_to_fahrenheit_a_celsius_controller_takes_its_setpoints(mosquitto_plant, stack):
+    plant, degrees = mosquitto_plant, 'unit = "°C", device_class = "temperature"'
+    devices = f"""{OVEN}points.setpoint = {{ min = 20.2, max = 537.1 }}{METER}
+        points.odd = {{ register = 0, scale = 0.25, offset = -40.1, min = 0, max = 99, {degrees} }}
+        points.coarse = {{ register = 1, step = 5, min = 12, max = 203, {degrees} }}
+        points.float = {{ register = 2, type = "float32", {degrees} }}
+        points.count.register = 4"""
+    ha = start(plant, stack, devices, "us_customary")
+    calls = [*ends(ha, "oven", "climate"), *ends(ha, "oven", "setpoint")]
+    assert settings_sent(plant, ha, calls) == ["20.2", "537.1"] * 2
+    assert settings_sent(plant, ha, [("oven", "setpoint", 351), ("oven", "climate", 400)]) == [
+        "177.2",
+        "204.4",
+    ]
+    assert plant.wire.instruments["oven"].parameters[0] == 2044
+    calls = [("meter", "odd", 100), *ends(ha, "meter", "odd"), ("meter", "float", 100)]
+    assert settings_sent(plant, ha, calls) == ["37.90", "0.15", "98.90", "37.778"]
+    calls = [("meter", "coarse", 100), *ends(ha, "meter", "coarse")]
+    assert settings_sent(plant, ha, calls) == ["40", "15", "200"]
+
+    assert plant.command("oven", "setpoint", "177.22")["status"] == "rejected"
+    since = len(plant.mqtt.messages)
+    ha.call("number.set_value", "meter", "count", value=2.5)
+    assert plant.mqtt.wait(f"{BASE}/meter/result", since=since)["status"] == "rejected"
+    assert_no_complaint(ha)
+
+
+@pytest.mark.timeout(300)
+def test_set_to_celsius_a_fahrenheit_controller_takes_its_setpoints(mosquitto_plant, stack):
+    plant = mosquitto_plant
+    ha = start(plant, stack, f'{OVEN}unit = "°F"\npoints.setpoint = {{ min = 51, max = 550 }}')
+    calls = [("oven", "climate", 100.1), ("oven", "setpoint", 200.2), *ends(ha, "oven", "climate")]
+    held = [Decimal(value) for value in settings_sent(plant, ha, calls)]
+    assert held == [Decimal("212.2"), Decimal("392.4"), Decimal("51.1"), 550]
+    assert_no_complaint(ha)
+
+
+@pytest.mark.timeout(300)
+@pytest.mark.parametrize("has_answered", [True, False])
+def test_stop_reaches_a_machine_whose_replies_are_lost(mosquitto_plant, stack, has_answered):
+    plant = mosquitto_plant
+    plant.configure(OVEN, bus='baud = 115200\ntimeout = "200ms"')
+    oven = plant.make_wire().instruments["oven"]
+    plant.wire.fault = None if has_answered else lambda request, reply: []
+    plant.plug()
+    plant.listen()
+    plant.run()
+    ha = HomeAssistant(plant, stack)
+    if has_answered:
+        ha.shows("oven", "climate", "heat")
+        plant.wire.fault = lambda request, reply: []
+        ha.shows("oven", "climate", "unavailable")
+    ha.shows("oven", "stop-run_state", "unknown")
+    ha.shows("oven", "result", "unknown")
+    assert oven.parameters[RUN_STATE] == RUN
+    ha.call("button.press", "oven", "stop-run_state")
+    wait_for(lambda: oven.parameters[RUN_STATE] == STOP, lambda: plant.bridge.log)
+    result = plant.mqtt.wait(f"{BASE}/oven/result", timeout=90)
+    ha.shows("oven", "result", f"run_state: unknown: {result['error']}")
+    plant.wire.fault = None
+    ha.shows("oven", "climate", "off")
+    plant.bridge.stop()
+    ha.shows("oven", "stop-run_state", "unavailable")
+    assert_no_complaint(ha)
+
+
+@pytest.mark.timeout(300)
+def test_a_long_or_odd_reason_and_a_null_text_are_shown_truly(mosquitto_plant, stack):
+    plant = mosquitto_plant
+    text = 'points.tag = { register = 10, type = "string", length = 1 }'
+    ha = start(plant, stack, METER + text)
+    ha.call("text.set_value", "meter", "tag", value="ab")
+    ha.shows("meter", "tag", "ab")
+    ha.shows("meter", "result", "tag: ok")
+    point = "{{ 1 }} <b>{% x %}" * 14
+    error = plant.command("meter", point, "1")["error"]
+    shown = ha.shows("meter", "result", f"{point}: rejected"[:254] + "…")["attributes"]
+    assert (shown["point"], shown["status"], shown["error"]) == (point, "rejected", error)
+    plant.mqtt.publish(f"{BASE}/meter/state", '{"tag": null}')
+    ha.shows("meter", "tag", "unknown")
+    assert_no_complaint(ha)
+
+
+@pytest.mark.timeout(300)
+def test_every_class_is_taken_with_each_of_its_units(mosquitto_plant, stack):
+    plant = mosquitto_plant
+    plant.listen()
+    ha = HomeAssistant(plant, stack)
+    tables = [UNITS, RECENT_UNITS] if ha.look()["version"] >= "2026.2" else [UNITS]
+    pairs = [(name, u) for t in tables for name, units in t.items() for u in units.split(",")]
+    points = ""
+    for n, (name, unit) in enumerate([*pairs, ("monetary", "EUR")]):
+        fields = f'device_class = "{name}"' + (f', unit = "{unit}"' if unit else "")
+        points += f'points.s{n} = {{ table = "input", register = {n}, {fields} }}\n'
+        points += f"points.n{n} = {{ register = {n}, {fields} }}\n"
+    plant.start(METER + points, bus=BUS)
+    entities = settle(plant, ha).look()["entities"].values()
+    assert sum("device_class" in e["attributes"] for e in entities) == 2 * len(pairs) + 2
+    assert_no_complaint(ha)
+
+
+def customised(ha):
+    for point in ("process_value", "alarm_high_limit"):
+        change = {"name": f"My {point}", "icon": "mdi:fire"}
+        ha.look(["customise", {"entity_id": ha.entity("oven", point)["id"], **change}])
+    return registered(ha)
+
+
+def registered(ha):
+    return {key: (e["id"], e["name"], e["enabled"]) for key, e in ha.look()["entities"].items()}
+
+
+@pytest.mark.timeout(300)
+def test_a_restart_with_the_device_silent_loses_nothing(mosquitto_plant, stack):
+    plant = mosquitto_plant
+    ha = start(plant, stack, OVEN)
+    before = customised(ha)
+    plant.bridge.stop()
+    ha.shows("oven", "stop-run_state", "unavailable")
+    plant.wire.dead.add("oven")
+    since = len(plant.mqtt.messages)
+    plant.run()
+    plant.mqtt.wait(OVEN_CONFIG, since=since)
+    ha.shows("oven", "stop-run_state", "unknown")
+    assert ha.look()["devices"] == {"oven": "AI-719P"}
+    plant.wire.dead.clear()
+    assert ha.shows("oven", "climate", "heat")["attributes"]["max_temp"] == 600
+    plant.mqtt.wait(f"{BASE}/oven/settings", lambda shown: shown["setpoint_max"], since, 90)
+    for document in plant.mqtt.all(OVEN_CONFIG, since):
+        assert len(document["components"]) == len(before)
+        assert document["components"]["setpoint"]["max"] == 600
+    assert (registered(ha), ha.look()["removed"]) == (before, [])
     assert_no_complaint(ha)

@@ -1,7 +1,8 @@
 """Real Home Assistant with only MQTT, driven by lines of JSON. Runs in its own environment.
 
-server.py BROKER_PORT CONFIG_DIR. Each line on stdin is `null` or `[service, data]`, and is
-answered with one line: the entities, the devices, and every warning so far.
+server.py BROKER_PORT CONFIG_DIR UNIT_SYSTEM. Each line on stdin is `null` or `[service, data]`,
+and is answered with one line: the entities, the devices, and every warning and removal so far.
+The service `customise` changes an entity as its dialog does.
 """
 
 import asyncio
@@ -14,6 +15,7 @@ from unittest.mock import AsyncMock, patch
 from homeassistant import auth, bootstrap, config_entries, const, core, loader
 from homeassistant.helpers import device_registry, entity_registry, issue_registry
 from homeassistant.setup import async_setup_component
+from homeassistant.util.unit_system import get_unit_system
 
 LOOPBACK = "127.0.0.1"
 # Home Assistant's complaints about itself, which no bridge can cause.
@@ -43,10 +45,11 @@ def loopback_only(event, args):
         raise PermissionError(f"this test is for loopback only, not {host!r}")
 
 
-async def start(broker_port, folder):
+async def start(broker_port, folder, units):
     """Skips Home Assistant's own bootstrap, which would add the frontend and analytics."""
     hass = core.HomeAssistant(folder)
     hass.config.skip_pip = True
+    hass.config.units = get_unit_system(units)
     loader.async_setup(hass)
     with socket.create_server((LOOPBACK, 0)) as probe:
         config = {"http": {"server_host": [LOOPBACK], "server_port": probe.getsockname()[1]}}
@@ -74,6 +77,7 @@ def snapshot(hass):
         state = hass.states.get(entity_id)
         entities[entry.unique_id] = {
             "id": entity_id,
+            "name": entry.name,
             "state": state and state.state,
             "attributes": dict(state.attributes) if state else {},
             "category": entry.entity_category,
@@ -87,17 +91,29 @@ def snapshot(hass):
     }
 
 
-async def main(broker_port, folder):
+async def main(broker_port, folder, units):
     warnings = Warnings()
     logging.getLogger().addHandler(warnings)
-    hass = await start(int(broker_port), folder)
+    hass = await start(int(broker_port), folder, units)
+    removed = []
+
+    @core.callback
+    def note_removal(event):
+        if event.data["action"] == "remove":
+            removed.append(event.data["entity_id"])
+
+    hass.bus.async_listen(entity_registry.EVENT_ENTITY_REGISTRY_UPDATED, note_removal)
     while line := await asyncio.to_thread(sys.stdin.readline):
         if call := json.loads(line):
             try:
-                await hass.services.async_call(*call[0].split("."), call[1], blocking=True)
+                if call[0] == "customise":
+                    entity_registry.async_get(hass).async_update_entity(**call[1])
+                else:
+                    await hass.services.async_call(*call[0].split("."), call[1], blocking=True)
             except Exception as error:
                 warnings.lines.append(f"{call}: {error!r}")
-        print(json.dumps(snapshot(hass) | {"warnings": warnings.lines}, default=str), flush=True)
+        seen = snapshot(hass) | {"warnings": warnings.lines, "removed": removed}
+        print(json.dumps(seen, default=str), flush=True)
     await hass.async_stop(force=True)
 
 

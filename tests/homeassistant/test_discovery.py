@@ -4,6 +4,9 @@ import pytest
 
 from tests.support.lines import settled
 from twinwire.config.topics import Topics
+from twinwire.devices.events import Description
+from twinwire.driver import Access, Document, Flag, Number
+from twinwire.homeassistant.classes import class_caveat
 from twinwire.homeassistant.discovery import discovery
 from twinwire_modbus.driver import Modbus
 from twinwire_yudian.driver import Yudian
@@ -54,3 +57,57 @@ def test_a_controller_is_a_climate_with_the_narrower_of_its_own_and_the_users_li
 
 def test_a_controller_of_pressure_is_no_climate():
     assert "climate-control" not in components('unit = "bar"', Yudian)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "announced", "recent"),
+    [
+        ("apparent_power", "kVA", "kVA", True),
+        ("reactive_power", "kVAr", "kvar", True),
+        ("energy_storage", "kWh", "kWh", False),
+        ("pm25", "\u03bcg/m³", "\u00b5g/m³", False),
+        ("volume", "fl. oz.", "fl. oz.", False),
+        ("monetary", "EUR", "EUR", False),
+    ],
+)
+def test_todays_classes_are_kept_in_the_spelling_that_all_versions_take(
+    name, unit, announced, recent
+):
+    shown = components(f'points.a = {{ register = 0, unit = "{unit}", device_class = "{name}" }}')
+    assert (shown["a"]["device_class"], shown["a"]["unit_of_measurement"]) == (name, announced)
+    assert bool(class_caveat(Number("a", unit=unit, device_class=name))) == recent
+
+
+def test_stop_and_the_last_result_need_only_the_bridge_and_clash_with_no_point():
+    shown = components(
+        """writable = true
+        points.pump = { register = 0, options = ["off", "on"], stop = "off" }
+        points.fan = { table = "coil", register = 0, stop = false }
+        points.stop-pump.register = 1
+        points.last-command.register = 2"""
+    )
+    assert len({component["unique_id"] for component in shown.values()}) == 7
+    assert shown["stop-pump"]["payload_press"] == '{"value":"off"}'
+    assert shown["stop-fan"]["payload_press"] == '{"value":false}'
+    for key in ("stop-pump", "stop-fan", "last-command"):
+        assert shown[key]["availability"] == [{"topic": "twinwire/b/status"}]
+
+
+def test_a_machine_that_the_config_does_not_open_has_no_stop_button():
+    assert [key for key in components("", Yudian) if "-" in key] == ["climate-control"]
+
+
+def test_a_program_that_a_start_needs_can_be_confirmed():
+    config = settled("writable = true", driver=Yudian).device.config
+    switch = Flag("run_state", access=Access.OPERATOR, stop=False, start_needs=("program",))
+    description = Description("dut", (switch, Document("program"), Document("correction")))
+    shown = discovery(Topics("b", "t", "homeassistant"), config, description)["components"]
+    assert [key for key in shown if key.startswith("confirm")] == ["confirm-program"]
+    assert shown["confirm-program"] == {
+        "platform": "button",
+        "name": "Confirm program",
+        "command_topic": "t/dut/set/program",
+        "payload_press": "CONFIRM",
+        "entity_category": "config",
+        "unique_id": "twinwire-b-dut-confirm-program",
+    }

@@ -8,7 +8,7 @@ from twinwire.cli.common import config_option, json_option, load_config, say
 from twinwire.config import BusConfig, Config, ConfigError
 from twinwire.config.problems import Place
 from twinwire.driver import Number, Point
-from twinwire.homeassistant.classes import class_problem
+from twinwire.homeassistant.classes import class_caveat, class_problem
 from twinwire.tools.drawing import progress_bar
 from twinwire.tools.prediction import Prediction, Predictor, Saving
 
@@ -86,6 +86,8 @@ def _class_warnings(config: Config, at: Place) -> list[str]:
             if problem := class_problem(point):
                 here = at / "devices" / device.name / "points" / point.key
                 (here / "device_class").warn(f"left out of discovery: {problem}")
+            elif config.mqtt.discovery and (caveat := class_caveat(point)):
+                (at / "devices" / device.name / "points" / point.key / "device_class").warn(caveat)
             elif metered and (lines := " and ".join(_lines_for_a_meter(point))):
                 here = at / "devices" / device.name / "points" / point.key
                 here.warn(f"Home Assistant's Energy dashboard cannot use it; add {lines}")

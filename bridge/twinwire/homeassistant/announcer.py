@@ -1,17 +1,50 @@
-"""Keeps each device's retained discovery true."""
+"""Keeps each device's retained discovery true: when to read it back, and when to send it."""
 
-import json
+import logging
+import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from dataclasses import dataclass, field
+from enum import Enum, auto
 
 from twinwire.config.topics import ONLINE, Topics
 from twinwire.devices.device import Device
 from twinwire.devices.events import Description, Event
-from twinwire.driver.values import to_json
-from twinwire.homeassistant.discovery import discovery, removals
+from twinwire.homeassistant.announcement import Announcement
+from twinwire.homeassistant.messages import read
+
+log = logging.getLogger(__name__)
 
 _USUAL_BIRTH = "homeassistant/status"
 """Home Assistant's birth topic does not follow its discovery prefix."""
+PATIENCE = 2.0
+"""How long the broker may take to hand over what it retains, and Home Assistant to unload."""
+REPEATS = (3.0, 30.0)
+"""Home Assistant drops the rest of a message at an entity that it is still busy with.
+
+So a change that closely follows another message is sent again after these times.
+"""
+
+
+class _Wait(Enum):
+    """What a device's next announcement waits for, until `PATIENCE` is over."""
+
+    READ_BACK = auto()
+    """Or it would overwrite what an earlier run left."""
+    FIRST_ANSWER = auto()
+    """A device that answers at once is announced in one go."""
+    TIME = auto()
+    """Nothing tells that no further message is retained, or that entities have been unloaded."""
+
+
+@dataclass
+class _Entry:
+    announcement: Announcement
+    device: Device | None = None
+    """None once it has left the config."""
+    wait: _Wait | None = _Wait.READ_BACK
+    wait_ends: float = math.inf
+    sent_at: float = -math.inf
+    repeats: list[float] = field(default_factory=list)
 
 
 class Announcer:
@@ -31,59 +64,118 @@ class Announcer:
         """The bytes of the largest MQTT packet that the broker takes. Call `repeat` on a change."""
         self._topics, self._send, self._subscribe = topics, send, subscribe
         self._births = {topics.home_assistant, _USUAL_BIRTH}
-        self._devices: dict[str, Device] = {}
-        self._names: dict[str, str] = {}
-        """By discovery topic."""
-        self._announced: dict[str, object] = {}
-        """By device, the components that Home Assistant may have, as `removals` wants them."""
+        self._entries: dict[str, _Entry] = {}
+        self._watched: dict[str, tuple[_Entry, int]] = {}
+        """By discovery topic: whose it is, and which of its messages."""
+        self._now = 0.0
 
     def assign(self, devices: Mapping[str, Device], now: float) -> None:
-        for name in self._devices.keys() - devices.keys():
+        self._now = now
+        for name in self._entries.keys() - devices.keys():
             self.clear(name)
-        self._devices = dict(devices)
-        names = {self._topics.discovery(name): name for name in devices}
-        self._subscribe([topic for topic in names if topic not in self._names])
-        self._names = names
+        added = [name for name in devices if name not in self._entries]
+        self._entries |= {name: _Entry(Announcement(self._topics, name)) for name in added}
+        for name, device in devices.items():
+            self._entries[name].device = device
+        self._read_back([self._entries[name] for name in added])
         self.repeat()
 
     def connected(self, now: float) -> None:
-        """There is a new connection. Call `repeat` next."""
-        self._subscribe([*sorted(self._births), *self._names])
+        """There is a new connection."""
+        self._now = now
+        self._watched.clear()
+        self._subscribe(sorted(self._births))
+        self._read_back(list(self._entries.values()))
 
     def beat(self, now: float) -> None:
         """To be called about once a second."""
+        self._now = now
+        for entry in self._entries.values():
+            if entry.wait and now >= entry.wait_ends:
+                self._release(entry)
+            elif entry.repeats and now >= entry.repeats[0]:
+                del entry.repeats[0]
+                self._announce(entry)
 
     def handle(self, event: Event) -> None:
-        if isinstance(event, Description) and event.device in self._devices:
-            self._announce(event.device)
+        if isinstance(event, Description) and (entry := self._entries.get(event.device)):
+            if entry.wait is _Wait.FIRST_ANSWER:
+                entry.wait = None
+            self._announce(entry)
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> bool:
         """Take any message from the broker. True if Home Assistant has just started."""
-        if retained and (name := self._names.get(topic)):
-            with suppress(ValueError, RecursionError):
-                self._announced[name] = json.loads(payload)
-                self._announce(name, only_for_removals=True)
+        if retained and topic in self._watched:
+            self._found(*self._watched[topic], payload)
+        elif topic == self._topics.devices and not retained:
+            # The bridge sends this after subscribing, so all that is retained has come before it.
+            for entry in self._entries.values():
+                if entry.wait is _Wait.READ_BACK:
+                    entry.wait = _Wait.FIRST_ANSWER
+                    if entry.device and entry.device.description:
+                        self._release(entry)
         return topic in self._births and payload == ONLINE.encode() and not retained
 
     def repeat(self) -> None:
         """Send everything again, for a broker or a Home Assistant that may have forgotten."""
-        for name in self._devices:
-            self._announce(name)
+        for entry in self._entries.values():
+            self._announce(entry)
 
     def clear(self, name: str) -> None:
         """Remove a device that has left the config."""
-        self._announced.pop(name, None)
-        self._send(self._topics.discovery(name), "")
+        entry = self._entries.pop(name, None) or _Entry(Announcement(self._topics, name))
+        entry.device, announcement = None, entry.announcement
+        parts = len(announcement.parts)
+        if entry.wait:
+            self._subscribe([self._watch(entry, 0)])  # To learn of further messages.
+            parts = 1
+        for part in reversed(range(parts)):
+            self._send(announcement.topic(part), "")
 
-    def _announce(self, name: str, only_for_removals: bool = False) -> None:
-        device = self._devices[name]
-        if device.description is None:
+    def _watch(self, entry: _Entry, part: int) -> str:
+        topic = entry.announcement.topic(part)
+        self._watched[topic] = entry, part
+        return topic
+
+    def _read_back(self, entries: list[_Entry]) -> None:
+        for entry in entries:
+            self._hold(entry, _Wait.READ_BACK)
+        self._subscribe([self._watch(entry, 0) for entry in entries])
+
+    def _found(self, entry: _Entry, part: int, payload: bytes) -> None:
+        found = read(payload)
+        if found is None:
             return
-        present = discovery(self._topics, device.config, device.description)
-        first = removals(self._announced.get(name), present)
-        platforms = {key: {"platform": c["platform"]} for key, c in present["components"].items()}
-        self._announced[name] = {"components": platforms}
-        if first or not only_for_removals:
-            for document in filter(None, (first, present)):
-                payload = to_json(document) if document["components"] else ""
-                self._send(self._topics.discovery(name), payload)
+        if found.may_go_on:
+            self._subscribe([self._watch(entry, part + 1)])
+            self._hold(entry, _Wait.TIME)
+        if entry.device is None:
+            if part:
+                self._send(entry.announcement.topic(part), "")
+        elif entry.announcement.found(part, found):
+            self._announce(entry)
+
+    def _hold(self, entry: _Entry, wait: _Wait) -> None:
+        entry.wait, entry.wait_ends = wait, self._now + PATIENCE
+
+    def _release(self, entry: _Entry) -> None:
+        entry.wait = None
+        self._announce(entry)
+
+    def _announce(self, entry: _Entry) -> None:
+        if entry.wait or entry.device is None:
+            return
+        try:
+            update = entry.announcement.update(entry.device, self.largest_packet)
+        except Exception:  # A plugin's point that cannot be put into words.
+            log.exception("could not announce %s to Home Assistant", entry.device.name)
+            return
+        topics = [topic for topic, _ in update.messages]
+        crowded = self._now - entry.sent_at < REPEATS[-1] or len(set(topics)) < len(topics)
+        if update.changes and crowded:
+            entry.repeats = [self._now + delay for delay in REPEATS]
+        if not update.finished:
+            self._hold(entry, _Wait.TIME)
+        for topic, payload in update.messages:
+            entry.sent_at = self._now
+            self._send(topic, payload)
