@@ -61,7 +61,9 @@ def test_values_flow_out_and_only_valid_commands_flow_in(plant, protocol):
     mqtt.wait(f"{BASE}/oven/state", lambda new: new["process_value"] > state["process_value"])
     assert 0 < mqtt.wait(f"{BASE}/room/state")["humidity"] < 100
     assert mqtt.wait(f"{BASE}/oven/settings")["decimal_point"] == 1
-    setpoint = mqtt.wait("homeassistant/device/twinwire-test-oven/config")["components"]["setpoint"]
+    discovery = "homeassistant/device/twinwire-test-oven/config"
+    announced = mqtt.wait(discovery, lambda sent: "setpoint_max" in sent["components"])
+    setpoint = announced["components"]["setpoint"]
     assert (setpoint["platform"], setpoint["min"], setpoint["max"]) == ("number", 0, 400)
 
     assert "allowed: 0 to 400" in plant.command("oven", "setpoint", "400.1")["error"]
