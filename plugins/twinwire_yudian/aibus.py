@@ -42,6 +42,10 @@ class AibusRequest(Request):
 
     def find(self, data: bytes) -> bytes | None:
         size = REPLY.size
+        if len(data) < size:
+            return None
+        if len(data) == size and data[2:4] == self._last_setpoint:
+            return data if self._is_sound(data) else None
         windows = (data[start : start + size] for start in range(len(data) - size + 1))
         sound = set(filter(self._is_sound, windows))
         if familiar := {window for window in sound if window[2:4] == self._last_setpoint}:

@@ -20,11 +20,18 @@ INPUT_TYPE = 11
 DECIMAL_POINT = 12
 MODEL = 21
 ADDRESS = 22
+AUTO_MANUAL = 24
+MANUAL_OUTPUT = 26
 RUN_STATE = 27
+AUTO_TUNE = 29
+SETPOINT_LIMITS = (30, 31)
 UNIT = 32
 ACTION = 34
 SEGMENT_COUNT = 43
+AFTER_POWER_UP = 44
 PROGRAM_OPTIONS = 45
+SEGMENT, ELAPSED = 46, 47
+RECIPE = 63
 FIELDS = range(64, 72)
 LIVE = range(74, 77)
 """Where Modbus has the three words that the other protocols put into every reply."""
@@ -35,6 +42,10 @@ CORRECTION = range(184, 249)
 ALL = range(256)
 
 RUN, STOP, HOLD = range(3)
+MANUAL = 0
+"""Of AMAn."""
+MANUAL_BIT = 3
+"""Of code 77."""
 LARGEST = 32000
 """No real setting is beyond this, either way."""
 NO_SUCH = 32767
@@ -47,6 +58,10 @@ Words: TypeAlias = dict[int, int | None]
 
 def signed(word: int) -> int:
     return word - 0x10000 if word & 0x8000 else word
+
+
+def is_manual(state: int | None) -> bool | None:
+    return None if state is None or state in MISSING else bool(state >> MANUAL_BIT & 1)
 
 
 def single(code: int) -> range:

@@ -1,10 +1,13 @@
+import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from twinwire.driver import (
     Access,
     Climate,
     Driver,
+    Effect,
     ErrorKind,
     Identity,
     Instrument,
@@ -15,7 +18,6 @@ from twinwire.driver import (
     Reading,
     Refused,
     Register,
-    Rejected,
     Request,
     Serial,
     Sighting,
@@ -27,15 +29,27 @@ from twinwire.driver import (
     quote,
 )
 from twinwire_yudian import codes
+from twinwire_yudian.checks import check_setpoints, check_state, check_unit, unit_conflict
 from twinwire_yudian.codes import Protocol, single
+from twinwire_yudian.effects import Effects
 from twinwire_yudian.model_word import ModelWord, unknown_model
 from twinwire_yudian.models import MODELS, Trait
 from twinwire_yudian.parameters import MOST_WORDS, Parameters
 from twinwire_yudian.points import codes_of, decode, family_points, model_points, stranger_points
 from twinwire_yudian.polling import SCALE, Readings
-from twinwire_yudian.program import Program, parse_field, segments_of
+from twinwire_yudian.program import Program
 from twinwire_yudian.programming import Programmer
-from twinwire_yudian.scale import TEMPERATURES, measured_unit, time_unit
+from twinwire_yudian.scale import (
+    TEMPERATURES,
+    UNIT_NEEDS,
+    Measured,
+    is_linear,
+    measured_unit,
+    time_unit,
+)
+from twinwire_yudian.starts import guarded
+
+log = logging.getLogger(__name__)
 
 _LOCAL = frozenset({codes.ADDRESS, *codes.FIELDS, *codes.CORRECTION})
 _SPELLINGS = {"C": "°C", "F": "°F", "℃": "°C", "℉": "°F"}
@@ -61,7 +75,15 @@ class Yudian(Driver):
         Protocol.AIBUS,
         'As the panel parameter AFC: 0 is "modbus", 1 "aibus", 2 "modbus-compatible".',
     )
-    unit: Option[str | None] = Option(_unit, None, 'What a linear input measures, such as "bar".')
+    unit: Option[str | None] = Option(
+        _unit,
+        None,
+        'What a linear input measures, such as "bar". For a temperature sensor, the unit that '
+        "commands are in.",
+    )
+    decimals: Option[int | None] = Option(
+        options.integer(0, 4), None, "The decimals of PV and SV on a model that is not known."
+    )
     signed_sum = Option(
         options.boolean, False, "AIBUS replies count a negative output as negative in their sum."
     )
@@ -77,12 +99,17 @@ class Yudian(Driver):
                     f"point {quote(point.key)}: a Yudian has only holding registers 0 to 255, "
                     "which are its parameter codes"
                 )
+        self.setup = replace(self.setup, extra=tuple(map(guarded, self.setup.extra)))
         if self._protocol.brings_live:
             self.settings_interval = 600.0  # They ride on the live polls.
         self._parameters = Parameters(self.address, self._protocol, self.signed_sum)
         self._programmer = Programmer(self._parameters)
         self._model_word = ModelWord(self.address, self._protocol, self._parameters)
         self._model: str | None = None
+        self._effects = Effects(self._parameters)
+        self._has_written = False
+        """Since the last `check`."""
+        self._warning: str | None = None
         self._declared = family_points(self.unit or "°C", self._protocol)
         self._identified: Reading = {}
         self._readings: tuple[object, Readings] | None = None
@@ -96,7 +123,7 @@ class Yudian(Driver):
         word = yield from self._model_word.identify()
         model = MODELS.get(word)
         if model is None:
-            wanted = [codes.MODEL, codes.DECIMAL_POINT]
+            wanted = [codes.MODEL, codes.INPUT_TYPE, codes.DECIMAL_POINT]
         else:
             wanted = [*SCALE]
             wanted += [codes.ACTION] * (Trait.CONTROLS in model.traits)
@@ -105,7 +132,8 @@ class Yudian(Driver):
         words = yield from parameters.read(single(code) for code in wanted if code != codes.MODEL)
         words[codes.MODEL] = word
         if model is None:
-            self._declared = stranger_points(self.unit, self._protocol)
+            linear = is_linear(words[codes.INPUT_TYPE])
+            self._declared = stranger_points(self.unit, self._protocol, linear, self.decimals)
         else:
             unit = measured_unit(self.unit, words[codes.INPUT_TYPE], words[codes.UNIT])
             times = time_unit(words.get(codes.PROGRAM_OPTIONS) or 0)
@@ -113,8 +141,27 @@ class Yudian(Driver):
         relied_on = (p for p in self._declared if p.defines_scale and codes_of(p).start in wanted)
         self._identified = decode(relied_on, words)
         self._model = model.name if model else f"unknown (model word {word})"
+        self._warn(is_known=model is not None)
         read_only = None if model else unknown_model(word)
         return Identity(self._model, read_only=read_only, reading=self._identified)
+
+    def _warn(self, is_known: bool) -> None:
+        """Once, however often it is identified."""
+        warning, found = None, self._identified
+        if is_known and (conflict := unit_conflict(self.unit, found)):
+            warning = (
+                f"{conflict}. Its values are published as its panel shows them, and "
+                "temperatures, programs and starts are rejected"
+            )
+        elif not is_known and found["wire_decimals"] is None:
+            warning = (
+                "its values are null: the model is not known, and with this input and dPt its "
+                "counts may be degrees or tenths. Set decimals = 1, and compare process_value "
+                "with the display; if it is a tenth of that, set decimals = 0"
+            )
+        if warning and warning != self._warning:
+            log.warning("the Yudian at address %d: %s", self.address, warning)
+        self._warning = warning
 
     def confirm(self, known: Identity | None) -> Talk[None]:
         return self._model_word.confirm(known.model if known else None)
@@ -124,7 +171,17 @@ class Yudian(Driver):
         if not isinstance(target, Number) or target.unit not in TEMPERATURES:
             return None
         cools = self._identified.get("control_action") in ("dr", "drbA")
-        return Climate("process_value", "setpoint", "run_state", "run", "stop", cools, "output")
+        return Climate(
+            "process_value",
+            "setpoint",
+            "run_state",
+            "run",
+            "stop",
+            cools,
+            "output",
+            active_target="active_setpoint",
+            hold="hold",
+        )
 
     def protects(self, span: Span) -> bool:
         return not _LOCAL.isdisjoint(range(span.start, span.end))
@@ -154,33 +211,45 @@ class Yudian(Driver):
         return held
 
     def check(self, point: Point, value: Value, fresh: Reading) -> None:
-        unit = fresh.get("mains_and_unit")
-        if "mains_and_unit" in point.write_needs and unit != self._identified.get("mains_and_unit"):
-            raise Rejected(f"Fru has just changed to {quote(unit)}; check the value and resend it")
-        if point.key == "manual_output" and fresh["auto_manual"] != "MAN":
-            raise Rejected('the controller is not in manual; set auto_manual to "MAN" first')
-        changes = value != fresh.get(point.key)
-        if point.key in ("program", "recipe") and changes and fresh["run_state"] != "stop":
-            raise Rejected(f'the {point.key} cannot change while it runs; set run_state to "stop"')
+        self._has_written = False
+        if "mains_and_unit" in point.write_needs and point.starts(value):
+            check_unit(self.unit, self._identified, fresh)
+        check_state(point, value, fresh)
         if isinstance(point, Program):
-            self._check_setpoints(value, fresh)
-
-    def _check_setpoints(self, program: Value, fresh: Reading) -> None:
-        """A program must not be the way around the limits of the setpoint."""
-        setpoint = self.points["setpoint"].resolve(fresh)
-        assert isinstance(setpoint, Number)
-        held = [segment["setpoint"] for segment in segments_of(fresh.get("program"))]
-        for index, segment in enumerate(segments_of(program)):
-            if held[index : index + 1] != [segment["setpoint"]]:
-                parse_field(index + 1, setpoint, segment["setpoint"])
+            check_setpoints(value, self.points["setpoint"], fresh)
 
     def write(self, point: Point, value: Value) -> Talk[None]:
+        self._has_written = True
         if isinstance(point, Program):
             confirm = partial(self._model_word.confirm, self._model)
-            return self._programmer.write(point.to_words(value), confirm)
-        if point.key == "run_state":  # Modbus reads it from the live block, which takes no writes.
-            return self._parameters.write(codes.RUN_STATE, int(point.to_raw(value)))
-        return super().write(point, value)
+            yield from self._programmer.write(point.to_words(value), confirm)
+        elif point.key == "run_state":
+            # Modbus reads it from the live block, which takes no writes.
+            yield from self._parameters.write(codes.RUN_STATE, int(point.to_raw(value)))
+        else:
+            if point.starts(value) and self._depends_on_the_unit(point):
+                fresh = yield from self.read([self.points[key] for key in UNIT_NEEDS])
+                check_unit(self.unit, self._identified, fresh)
+            yield from super().write(point, value)
+
+    def _depends_on_the_unit(self, point: Point) -> bool:
+        """For a point that the user declared, which brings no `write_needs` to `check`."""
+        if all(point.key != own.key for own in self.setup.extra):
+            return False
+        measured = (codes_of(each).start for each in self._declared if isinstance(each, Measured))
+        return bool(point.start_needs) or not set(codes_of(point)).isdisjoint(measured)
+
+    def verify(self, point: Point, value: Value) -> Talk[Effect]:
+        match point.key, value:
+            case "run_state", "run":
+                return self._effects.of_run(self._has_written)
+            case "auto_manual", _:
+                return self._effects.of_mode(manual=value == "MAN")
+            case "manual_output", _:
+                return self._effects.of_mode(manual=True)
+            case "setpoint", _:
+                return self._effects.of_setpoint("program" in self.points)
+        return super().verify(point, value)
 
     def store(self, register: Register, words: Sequence[int]) -> Talk[None]:
         for code, word in enumerate(words, register.address):

@@ -3,14 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from twinwire.driver import INT16, Access, Choice, Flag, Holding, Integer, Number, Point
+from twinwire.driver import INT16, Access, Flag, Holding, Integer, Number, Point
 from twinwire_yudian import codes
 from twinwire_yudian.codes import Protocol
 from twinwire_yudian.models import Trait
 from twinwire_yudian.scale import TEMPERATURES, Measured
-
-RARELY = 86400.0
-"""The interval of a point that needs next to no polls of its own."""
+from twinwire_yudian.starts import StartingChoice, start_needs
 
 _ALARMS = ("alarm_high", "alarm_low", "alarm_deviation_high", "alarm_deviation_low", "input_fault")
 
@@ -63,8 +61,6 @@ def live_points(traits: Trait, unit: str | None, protocol: Protocol) -> Iterator
 
 
 def _control(active: Number, traits: Trait, protocol: Protocol) -> Iterator[Point]:
-    # Where these two ride on the live polls, polling them as well would only cost the line.
-    interval = RARELY if protocol.brings_live else None
     yield Measured(
         "setpoint",
         Holding(codes.SETPOINT, INT16),
@@ -74,7 +70,6 @@ def _control(active: Number, traits: Trait, protocol: Protocol) -> Iterator[Poin
         min_from="setpoint_min",
         max_from="setpoint_max",
         access=Access.OPERATOR,
-        interval=interval,
     )
     yield active
     yield Number(
@@ -83,14 +78,21 @@ def _control(active: Number, traits: Trait, protocol: Protocol) -> Iterator[Poin
         unit="%",
         invalid=frozenset(range(-128, 128)).difference(range(-110, 111)),
     )
-    yield Choice(
+    yield StartingChoice(
         "run_state",
         Holding(codes.RUN_STATE) if protocol.brings_live else Holding(codes.STATE, bit=0, width=2),
         alias="Srun",
         options={codes.RUN: "run", codes.STOP: "stop", codes.HOLD: "hold"},
         access=Access.OPERATOR,
         stop="stop",
-        start_needs=("program", "setpoint") if Trait.PROGRAMS in traits else ("setpoint",),
+        start_needs=start_needs(traits),
         backup=False,
-        interval=interval,
+    )
+    yield Flag(
+        "manual",
+        Holding(codes.STATE, bit=codes.MANUAL_BIT),
+        also_in_settings=True,
+        enabled=False,
+        diagnostic=True,
+        note="What the controller does, whatever auto_manual says.",
     )

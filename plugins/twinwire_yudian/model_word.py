@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from twinwire.driver import Mismatched, NoReply, Read, Refused, Rejected, Table, Talk
+from twinwire.driver import Mismatched, NoReply, Read, Refused, Rejected, Table, Talk, WrongProtocol
 from twinwire_yudian.codes import MODEL, Protocol
 from twinwire_yudian.models import MODELS
 from twinwire_yudian.parameters import Parameters
@@ -46,7 +46,7 @@ class ModelWord:
                 'older Yudian, set AFC to 1 and protocol = "aibus" to read its PV and SV'
             )
         if self.wrong_mode:
-            raise Mismatched(self.wrong_mode)
+            raise WrongProtocol(self.wrong_mode)
         return word
 
     def confirm(self, model: str | None) -> Talk[None]:

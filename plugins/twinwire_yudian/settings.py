@@ -22,13 +22,15 @@ from twinwire.driver import (
 )
 from twinwire_yudian import codes
 from twinwire_yudian.codes import LARGEST
-from twinwire_yudian.live import RARELY, absolute
+from twinwire_yudian.live import absolute
 from twinwire_yudian.models import Trait
 from twinwire_yudian.program import MOST_SEGMENTS, Program
 from twinwire_yudian.scale import Measured, PanelDecimals, WireDecimals
+from twinwire_yudian.starts import StartingChoice, StartingNumber, start_needs
 
 P = TypeVar("P", bound=Point)
 
+_RARELY = 86400.0
 _OUTPUTS = ("SSR", "rELy", "0-20", "4-20")
 _PERCENT = (-110, 110)
 _SYMBOLS = {"minutes": "min", "hours": "h", "seconds": "s"}
@@ -45,14 +47,10 @@ class _Events(Number):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Conditional(Number):
-    """The driver allows a write only in a certain state of another point."""
-
-    condition: str
-
+class _ManualOutput(Number):
     @property
     def write_needs(self) -> tuple[str, ...]:
-        return (self.condition,)
+        return ("auto_manual", "manual")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,17 +104,26 @@ def _choice(code: int, alias: str, key: str, *options: str) -> Choice:
     return _expert(Choice(key, Holding(code), alias=alias, options=dict(enumerate(options))))
 
 
+def _starting(code: int, alias: str, key: str, options: str, harmless: str) -> StartingChoice:
+    return StartingChoice(
+        key,
+        Holding(code),
+        alias=alias,
+        options=dict(enumerate(options.split())),
+        harmless=tuple(harmless.split()),
+    )
+
+
 WIRE_DECIMALS = WireDecimals(
     "wire_decimals", Holding(codes.DECIMAL_POINT), setting=True, hidden=True, defines_scale=True
 )
-MODEL_WORD = replace(_shown(Number("model_word", Holding(codes.MODEL))), defines_scale=True)
 
 
 def setting_points(traits: Trait, unit: str | None, time_unit: str) -> Iterator[Point]:
     yield from _alarms(unit)
     yield from _input(unit)
     if Trait.CONTROLS in traits:
-        yield from _control(unit)
+        yield from _control(unit, start_needs(traits))
         yield from _outputs()
     if Trait.PROGRAMS in traits:
         yield from _program(time_unit)
@@ -164,7 +171,7 @@ def _input(unit: str | None) -> Iterator[Point]:
     yield _shown(_unscaled(78, "", "cold_junction"))
 
 
-def _control(unit: str | None) -> Iterator[Point]:
+def _control(unit: str | None, needs: tuple[str, ...]) -> Iterator[Point]:
     yield _choice(6, "CtrL", "control_mode", "ONOFF", "APID", "nPID", "PoP", "SoP")
     for code, digit, side in ((7, "", ""), (37, "2", "cooling_")):
         yield _measured(code, f"P{digit}", f"{side}proportional_band", unit)
@@ -172,7 +179,8 @@ def _control(unit: str | None) -> Iterator[Point]:
         yield _number(code + 2, f"d{digit}", f"{side}derivative_time", "s", "0.1")
         yield _number(code + 3, f"CtI{digit}", f"{side}cycle_time", "s", "0.1")
     yield _measured(28, "CHYS", "control_hysteresis", unit)
-    yield _passing(_choice(29, "At", "auto_tune", "OFF", "on", "FoFF", "AAt"))
+    tune = _starting(codes.AUTO_TUNE, "At", "auto_tune", "OFF on FoFF AAt", harmless="OFF FoFF")
+    yield replace(_passing(_expert(tune)), start_needs=needs)
     yield absolute(_measured(30, "SPL", "setpoint_min", unit))
     yield absolute(_measured(31, "SPH", "setpoint_max", unit))
     yield replace(
@@ -182,7 +190,9 @@ def _control(unit: str | None) -> Iterator[Point]:
     )
     for code, alias, key in ((42, "SPr", "rise_rate_limit"), (56, "SPrL", "fall_rate_limit")):
         yield replace(_measured(code, alias, key, None), note="Per minute or per hour.")
-    yield _choice(44, "PonP", "after_power_up", "Cont", "StoP", "run1", "dASt", "HoLd")
+    options = "Cont StoP run1 dASt HoLd"
+    power_up = _starting(codes.AFTER_POWER_UP, "PonP", "after_power_up", options, harmless="StoP")
+    yield replace(_expert(power_up), start_needs=needs)
     yield _unscaled(51, "SPSL", "remote_setpoint_low")
     yield _unscaled(52, "SPSH", "remote_setpoint_high")
     yield _expert(
@@ -196,11 +206,18 @@ def _control(unit: str | None) -> Iterator[Point]:
             "or 7 Eout.",
         )
     )
-    recipe = _Conditional("recipe", Holding(63), alias="Prn", min=0, max=255, condition="run_state")
+    recipe = StartingNumber(
+        "recipe",
+        Holding(codes.RECIPE),
+        alias="Prn",
+        min=0,
+        max=255,
+        conditions=("run_state",),
+        start_needs=needs,
+    )
     yield replace(_passing(_expert(recipe), "Only while stopped."), defines_scale=True)
     yield absolute(_measured(33, "OEF", "output_max_range", unit))
     yield _shown(Flag("tuning", Holding(codes.STATE, bit=2)))
-    yield _shown(Flag("manual", Holding(codes.STATE, bit=3)))
 
 
 def _outputs() -> Iterator[Point]:
@@ -209,15 +226,14 @@ def _outputs() -> Iterator[Point]:
     yield _percent(18, "OPL", "output_min")
     yield _percent(19, "OPH", "output_max")
     yield _passing(_choice(24, "AMAn", "auto_manual", "MAN", "Auto", "FSV", "FAut"))
-    manual = _Conditional(
+    manual = _ManualOutput(
         "manual_output",
         Holding(26, INT16),
         alias="MV",
         unit="%",
         raw_range=_PERCENT,
-        condition="auto_manual",
     )
-    yield _passing(_expert(manual), "Only while auto_manual is MAN.")
+    yield _passing(_expert(manual), "Only while manual is true.")
     yield _unscaled(49, "OPrt", "soft_start_time")
     yield _unscaled(50, "Strt", "valve_travel_time")
     yield _percent(53, "Ero", "output_on_fault")
@@ -248,10 +264,24 @@ def _program(time_unit: str) -> Iterator[Point]:
         certainty=Certainty.INFERRED,
         note="A sum: 2 soaks instead of ramps; 4 counts in hours, 64 in seconds, else minutes.",
     )
-    segment = _number(46, "StEP", "segment", counts=(1, MOST_SEGMENTS))
-    yield replace(_passing(segment), enabled=True)
-    elapsed = _number(47, "", "segment_elapsed", _SYMBOLS.get(time_unit), "0.1")
-    yield replace(_passing(elapsed), certainty=Certainty.INFERRED, enabled=True)
+    segment = StartingNumber(
+        "segment",
+        Holding(codes.SEGMENT, INT16),
+        alias="StEP",
+        raw_range=(1, MOST_SEGMENTS),
+        conditions=("segment_count",),
+        start_needs=("program",),
+    )
+    yield replace(_passing(_expert(segment)), enabled=True)
+    elapsed = StartingNumber(
+        "segment_elapsed",
+        Holding(codes.ELAPSED, INT16),
+        unit=_SYMBOLS.get(time_unit),
+        scale="0.1",
+        raw_range=(0, LARGEST),
+        start_needs=("program",),
+    )
+    yield replace(_passing(_expert(elapsed)), certainty=Certainty.INFERRED, enabled=True)
     for bit, name in enumerate(("AL1", "AL2")):
         event = Flag(f"event_{name.lower()}", Holding(48, bit=bit), name=f"Event {name}")
         yield _passing(_expert(event))
@@ -282,7 +312,7 @@ def _general() -> Iterator[Point]:
     yield _number(20, "AF", "function_bits")
     yield _number(54, "AF2", "function_bits_2")
     yield _number(62, "EAF", "extended_function_bits")
-    yield MODEL_WORD
+    yield replace(_shown(Number("model_word", Holding(codes.MODEL))), defines_scale=True)
     yield replace(_shown(_number(codes.ADDRESS, "Addr", "address")), access=Access.LOCAL)
     for number, code in enumerate(codes.FIELDS, 1):
         yield replace(
@@ -293,6 +323,6 @@ def _general() -> Iterator[Point]:
     yield replace(
         _shown(Document("correction")),
         access=Access.LOCAL,
-        interval=RARELY,
+        interval=_RARELY,
         note="The multi-point correction table as raw words: A00-A04 and D00-D59, codes 184-248.",
     )

@@ -12,8 +12,8 @@ from twinwire_yudian.parameters import MOST_WORDS
 from twinwire_yudian.scale import time_unit, wire_decimals
 
 _HYSTERESIS, _BAND, _OUTPUT_MIN, _OUTPUT_MAX = 5, 7, 18, 19
-_AUTO_MANUAL, _MANUAL_OUTPUT, _AUTO_TUNE = 24, 26, 29
-_SETPOINT_MIN, _SETPOINT_MAX, _SEGMENT, _ELAPSED, _ON_FAULT = 30, 31, 46, 47, 53
+_SETPOINT_MIN, _SETPOINT_MAX = codes.SETPOINT_LIMITS
+_ON_FAULT = 53
 _LINEAR_INPUT = 38
 _READ_ONLY = frozenset({codes.MODEL, *range(72, 80)})
 _HALF_LOCKED = frozenset({*range(5), codes.RUN_STATE, *codes.FIELDS, *codes.PROGRAM})
@@ -40,6 +40,7 @@ class Controller(ModbusInstrument):
         decimal_point: int = 1,
         fahrenheit: bool = False,
         linear: bool = False,
+        latches_manual: bool = False,
     ) -> None:
         super().__init__(address)
         self.protocol = Protocol(protocol)
@@ -57,6 +58,10 @@ class Controller(ModbusInstrument):
         self.frozen = False
         """Set this to keep the oven's temperature and the program where they are."""
         self.input_fault = False
+        self.latches_manual = latches_manual
+        """As on an AI-858: AMAn is only a parameter, and `latched_manual` is the mode."""
+        self.latched_manual = False
+        """Writing MV sets it, as the panel's key does. Only writing Srun = 0 clears it."""
         self.lock = 0
         """The panel parameter Loc. From 128 it also locks Pno, which the manual does not exempt."""
         self.silent: set[int] = set()
@@ -93,6 +98,12 @@ class Controller(ModbusInstrument):
         return self.parameters.get(codes.RUN_STATE, codes.STOP)
 
     @property
+    def manual(self) -> bool:
+        if self.latches_manual:
+            return self.latched_manual
+        return self.parameters.get(codes.AUTO_MANUAL) == codes.MANUAL
+
+    @property
     def _in_program(self) -> bool:
         return self._run_state != codes.STOP and self.parameters.get(codes.SEGMENT_COUNT, 0) > 0
 
@@ -111,10 +122,10 @@ class Controller(ModbusInstrument):
         held = self.parameters
         if not self._in_program:
             return held.get(codes.SETPOINT, 0)
-        start, seconds = self._segment(held[_SEGMENT])
+        start, seconds = self._segment(held[codes.SEGMENT])
         if held[codes.PROGRAM_OPTIONS] & 2 or seconds <= 0:
             return start
-        end, _ = self._segment(held[_SEGMENT] + 1)
+        end, _ = self._segment(held[codes.SEGMENT] + 1)
         return round(start + (end - start) * min(1.0, self._elapsed / seconds))
 
     @property
@@ -122,8 +133,8 @@ class Controller(ModbusInstrument):
         held = self.parameters
         if self._run_state == codes.STOP:
             return 0.0
-        if held.get(_AUTO_MANUAL) == 0:
-            return held[_MANUAL_OUTPUT]
+        if self.manual:
+            return held[codes.MANUAL_OUTPUT]
         if self.input_fault:
             return held.get(_ON_FAULT, 0)
         gain, zero = self._gauge
@@ -142,23 +153,23 @@ class Controller(ModbusInstrument):
                 self._run_program(step)
             self._tuned = self._tuned + step if self._is_tuning else 0.0
             if self._tuned >= _TUNING_TIME:
-                self.parameters[_AUTO_TUNE] = 0
+                self.parameters[codes.AUTO_TUNE] = 0
 
     @property
     def _is_tuning(self) -> bool:
-        return self.parameters.get(_AUTO_TUNE) in (1, 3) and self._run_state == codes.RUN
+        return self.parameters.get(codes.AUTO_TUNE) in (1, 3) and self._run_state == codes.RUN
 
     def _run_program(self, seconds: float) -> None:
         """The encoding of jumps is not known, so here every negative time is a stop."""
         held = self.parameters
         self._elapsed += seconds
-        _, length = self._segment(held[_SEGMENT])
+        _, length = self._segment(held[codes.SEGMENT])
         if self._elapsed >= length:
             self._elapsed = 0.0
-            held[_SEGMENT] += 1
-            if length < 0 or held[_SEGMENT] > held[codes.SEGMENT_COUNT]:
-                held[_SEGMENT], held[codes.RUN_STATE] = 1, codes.STOP
-        held[_ELAPSED] = int(self._elapsed / self._tenth)
+            held[codes.SEGMENT] += 1
+            if length < 0 or held[codes.SEGMENT] > held[codes.SEGMENT_COUNT]:
+                held[codes.SEGMENT], held[codes.RUN_STATE] = 1, codes.STOP
+        held[codes.ELAPSED] = int(self._elapsed / self._tenth)
 
     def _status(self) -> int:
         held, measured = self.parameters, self.measured
@@ -194,9 +205,8 @@ class Controller(ModbusInstrument):
         if code in codes.LIVE:
             return self._live()[code - codes.LIVE.start]
         if code == codes.STATE and Trait.CONTROLS in self._traits:
-            manual = self.parameters.get(_AUTO_MANUAL) == 0
             ports = 0x3E00 if self.output > 0 else 0x3F00
-            return ports | manual << 3 | self._is_tuning << 2 | self._run_state
+            return ports | self.manual << 3 | self._is_tuning << 2 | self._run_state
         if code == 79 and Trait.CONTROLS in self._traits:
             return round(self.output * 256) & 0xFFFF
         return self.parameters.get(code, codes.NO_SUCH) & 0xFFFF
@@ -220,14 +230,16 @@ class Controller(ModbusInstrument):
         held = self.parameters
         if code == codes.DECIMAL_POINT and held[code] == 0 and held[11] != _LINEAR_INPUT:
             held[code] = 128  # A temperature keeps its tenths on the wire.
-        elif code == _MANUAL_OUTPUT:
-            held[_AUTO_MANUAL] = 0
-        elif code == _ELAPSED:
+        elif code == codes.MANUAL_OUTPUT:
+            held[codes.AUTO_MANUAL], self.latched_manual = codes.MANUAL, True
+        elif code == codes.RUN_STATE and held[code] == codes.RUN:
+            self.latched_manual = False
+        elif code == codes.ELAPSED:
             self._elapsed = held[code] * self._tenth
-        elif code == _SEGMENT:
-            self._elapsed = held[_ELAPSED] = 0
-        elif code == codes.RUN_STATE and held[code] == codes.STOP and _SEGMENT in held:
-            self._elapsed, held[_SEGMENT], held[_ELAPSED] = 0.0, 1, 0
+        elif code == codes.SEGMENT:
+            self._elapsed = held[codes.ELAPSED] = 0
+        elif code == codes.RUN_STATE and held[code] == codes.STOP and codes.SEGMENT in held:
+            self._elapsed, held[codes.SEGMENT], held[codes.ELAPSED] = 0.0, 1, 0
 
     # The protocols
 

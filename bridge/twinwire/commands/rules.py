@@ -136,7 +136,13 @@ def could_undo(commands: Sequence[Command], stop: Command) -> list[Command]:
         if each.point.key == stop.point.key
         or each.kind is Kind.ACTION
         or _share_bits(each.point, stop.point)
+        or _begins_the_same(each, stop.point)
     ]
+
+
+def _begins_the_same(command: Command, machine: Point) -> bool:
+    shared = set(command.point.start_needs).intersection(machine.start_needs)
+    return bool(shared) and command.point.starts(command.value)
 
 
 def _share_bits(one: Point, other: Point) -> bool:

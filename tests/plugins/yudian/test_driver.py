@@ -172,7 +172,17 @@ def test_a_change_of_modbus_mode_at_the_panel_publishes_no_wrong_value(start):
 
 
 def test_a_controller_of_temperature_is_a_thermostat(start):
-    heats = Climate("process_value", "setpoint", "run_state", "run", "stop", False, "output")
+    heats = Climate(
+        "process_value",
+        "setpoint",
+        "run_state",
+        "run",
+        "stop",
+        False,
+        "output",
+        "active_setpoint",
+        "hold",
+    )
     assert start("modbus").device.description.climate == heats
     assert start("modbus", panel={34: 1}).device.description.climate.cools
     assert start("modbus", 'unit = "bar"', linear=True).device.description.climate is None

@@ -83,3 +83,11 @@ def test_the_other_modbus_mode_takes_a_stop_and_nothing_else(start, config, spea
     result = subject.command("run_state", "stop")
     assert result.status is Status.UNKNOWN and f'protocol = "{speaks}"' in result.error
     assert subject.instrument.writes == [(27, 1)]
+
+
+@pytest.mark.parametrize(("config", "speaks"), MODES)
+def test_the_other_modbus_mode_holds_no_stop_back_when_replies_are_lost(start, config, speaks):
+    subject = start(config, speaks=speaks)
+    subject.wire.fault = lambda frame, reply: []
+    assert subject.command("run_state", "stop").status is Status.UNKNOWN
+    assert subject.instrument.output == 0
