@@ -3,7 +3,7 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from twinwire.bus.ports import SerialPort
+from twinwire.bus.serial_port import SerialPort
 from twinwire.cli import cli
 from twinwire.config import BusConfig
 from twinwire.driver import Serial

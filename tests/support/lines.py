@@ -9,9 +9,9 @@ REGISTRY = Registry.installed()
 WRITE_FUNCTIONS = (0x05, 0x06, 0x0F, 0x10, 0x41)
 
 
-def line(devices, bus="", registry=REGISTRY):
-    config = parse(f'[buses.line]\nport = "/dev/simulated"\n{bus}\n{devices}', registry)
-    return Rig(config.buses["line"], config.devices_on("line"))
+def line(devices, bus="", registry=REGISTRY, port="/dev/simulated", quirks=None):
+    config = parse(f'[buses.line]\nport = "{port}"\n{bus}\n{devices}', registry)
+    return Rig(config.buses["line"], config.devices_on("line"), quirks)
 
 
 def meters(count, extra="", points="points.a.register = 0"):

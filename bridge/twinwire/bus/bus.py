@@ -7,17 +7,18 @@ from concurrent.futures import Future
 from typing import TypeAlias, TypeVar
 
 from twinwire.bus.commands import Commands
+from twinwire.bus.connection import Connection, open_port
 from twinwire.bus.guard import Guard
-from twinwire.bus.line import Line
+from twinwire.bus.line import Line, Miss
 from twinwire.bus.polling import Poller
-from twinwire.bus.ports import Port, open_port
+from twinwire.bus.ports import Closed, Port
 from twinwire.bus.schedule import Schedule
 from twinwire.bus.tasks import Link, Role, Task
 from twinwire.bus.tool_requests import ToolRequests
 from twinwire.bus.transactions import Transaction
 from twinwire.commands.queue import CommandQueue
 from twinwire.commands.rules import Event
-from twinwire.config import BusConfig
+from twinwire.config import BusConfig, Transport
 from twinwire.devices.device import Device
 from twinwire.devices.stats import BusStats
 from twinwire.system.clock import Bell, Clock
@@ -27,10 +28,11 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-REOPEN_DELAYS = (0.25, 0.5, 1.0, 2.0, 5.0)
 _LONGEST_WAIT = 1.0
 _DEMAND_PERIOD = 2.0
 _LONGEST_FAREWELL = 15.0
+_TIME_FOR_STOPS = 5.0
+_MOST_KNOCKS = 3
 
 Served: TypeAlias = Mapping[Device, CommandQueue | None]
 """The devices of a bus, each with its commands if it takes any."""
@@ -48,23 +50,21 @@ class Bus:
         polls: bool = True,
     ) -> None:
         self.config, self.clock = config, clock
-        self.stats = BusStats()
+        self.stats = BusStats(transport=config.transport)
         self.heartbeat = clock.now()
-        self.schedule = Schedule()
+        self.schedule = Schedule(spares_idle_time=config.server is not None)
         self.pollers: dict[str, Poller] = {}
-        self._opener, self._polls = opener, polls
+        self._polls = polls
         self._tool_requests = ToolRequests()
         self._bell = Bell()
         self._commands = Commands(self.schedule, config.retries, self._bell.ring)
-        self._line: Line | None = None
+        self._connection = Connection(config, clock, self.stats, opener, self._must_hurry)
         self._wanted = devices
         self._assigned: Served | None = None
         self._behind: Transaction | None = None
         """A poll whose reply has come, and is to be worked on during the next transaction."""
         self._on_wire: Link | None = None
         self._stopping = False
-        self._failed_opens, self._reopen_at = 0, -math.inf
-        self._logged_problem: str | None = None
         self._weigh_at, self._overloaded = clock.now() + _DEMAND_PERIOD, False
         self._reassign()
 
@@ -98,22 +98,22 @@ class Bus:
             self.pollers.popitem()[1].stop()
         self._tool_requests.fail(PortError("the bus is stopping"))
         give_up = self.clock.now() + _LONGEST_FAREWELL
-        while self._line and self.clock.now() < give_up:
+        while self.stats.up and self.clock.now() < give_up:
+            self._connection.ready_by(give_up - _TIME_FOR_STOPS)
             self._commands.announce(Event.WITHDRAWN, "the bus is stopping")
             self._commands.dispatch(self.clock.now(), None)
             if all(task.done for task in self.schedule.commands):
                 break
             self.step(give_up)
         self._commands.announce(Event.CUT_OFF, self.stats.problem or "the bus is stopping")
-        if self._line:
-            self._line.port.close()
-        self._line, self.stats.up = None, False
+        self._connection.close()
 
     def open(self) -> None:
         """Raises PortError."""
-        port = self._opener(self.config)
-        self._line = Line(port, self.config, self.clock, self.stats)
-        self.stats.up, self.stats.problem = True, None
+        self._connection.open()
+        self._start_polls()
+
+    def _start_polls(self) -> None:
         for poller in self.pollers.values() if self._polls else ():
             poller.start()
 
@@ -126,27 +126,44 @@ class Bus:
             self._weigh_demand(now)
         until = min(until, now + _LONGEST_WAIT)
         try:
-            if self._line is None and now >= self._reopen_at:
-                self.open()
-                if self._logged_problem is None:
-                    log.info("bus %s: opened %s", self.config.name, self.config.port)
+            if (line := self._connection.line) is None:
+                line, now = self._connect(now), self.clock.now()
             if self._commands.news or self._commands.active or self.schedule.commands:
                 self._commands.dispatch(now, self.stats.problem)
             if self._tool_requests.waiting:
                 self._tool_requests.dispatch(self.pollers, self.schedule, now, self.stats.problem)
                 return  # Whoever steps the bus may be waiting for just this.
-            if self._line is None:
-                self.clock.sleep_until(min(until, self._reopen_at), self._bell)
-                self._bell.clear()
+            if line is None:
+                self._wait_for_the_port(now, until)
             elif task := self.schedule.take(now):
-                self._serve(task, self._line, now)
+                self._serve(task, line, now)
             elif self._behind:
                 self._catch_up()
             else:
-                self._line.idle(min(until, self.schedule.next_time(now)), self._bell)
+                line.idle(min(until, self.schedule.next_time(now)), self._bell)
                 self._bell.clear()
         except PortError as error:
             self._lose_port(error)
+
+    def _connect(self, now: float) -> Line | None:
+        was_up = self.stats.up
+        self._connection.advance(now)
+        if self.stats.up and not was_up:
+            self._start_polls()
+        return self._connection.line
+
+    def _wait_for_the_port(self, now: float, until: float) -> None:
+        try:
+            self._connection.wait(until, self._bell)
+            self._bell.clear()
+        finally:
+            for queue in self._commands.active:
+                queue.excuse(now)
+
+    def _must_hurry(self) -> bool:
+        """Whether a stop, or the end, waits for the poll that is on the wire."""
+        self._commands.dispatch(self.clock.now(), None)
+        return self._stopping or any(task.urgent for task in self.schedule.commands)
 
     def _serve(self, task: Task, line: Line, now: float) -> None:
         if self._behind and self._behind.task.link is task.link:
@@ -168,8 +185,9 @@ class Bus:
     def _send(self, task: Task, request: Request, line: Line) -> None:
         if request.mirrored and line.may_hide_an_echo:
             # Only another kind of request shows whether its reply would be the adapter's echo.
-            line.exchange(task.link.device.driver.knock(), task.link.timeout, lambda: None)
-            line.may_hide_an_echo = False
+            heard = line.exchange(task, task.link.device.driver.knock(), lambda: None)
+            task.excuses += 1
+            line.may_hide_an_echo &= heard.miss is Miss.CUT and task.excuses < _MOST_KNOCKS
         elif not (request.writes and task.turn) or task.turn.may_write(request):
             self._transact(task, request, line)
         else:
@@ -220,24 +238,22 @@ class Bus:
         self.schedule.charge(task, transaction.seconds, answered, now)
         if task.request is None and not task.done:
             task.resume(now)
-        if task.role is Role.SWEEP and task.request:
+        # Behind a gateway a miss takes long, so others go before the next try.
+        if task.request and (task.role is Role.SWEEP or (not answered and self.config.server)):
             task.due = now
-        if answered and self._failed_opens:
-            if self._logged_problem:
-                log.info("bus %s: %s works again", self.config.name, self.config.port)
-            self._failed_opens, self._logged_problem = 0, None
+        if answered and self._connection.outages:
+            self._connection.works_again()
 
     def _lose_port(self, error: PortError) -> None:
         self._catch_up()
-        if self._line:
-            self._line.port.close()
-        self._line, self.stats.up, self.stats.problem = None, False, str(error)
-        if self._polls and str(error) != self._logged_problem:
-            self._logged_problem = str(error)
-            log.error("bus %s: %s (trying again until it works)", self.config.name, error)
-        delay = REOPEN_DELAYS[min(self._failed_opens, len(REOPEN_DELAYS) - 1)]
-        self._failed_opens += 1
-        self._reopen_at = self.clock.now() + delay
+        if isinstance(error, Closed):
+            try:
+                self._connection.redial(error)
+            except PortError as outage:
+                error = outage
+            else:
+                return
+        self._connection.lose(error, logs=self._polls)
         self._commands.announce(Event.CUT_OFF, str(error))
         self._tool_requests.fail(error)
         for poller in self.pollers.values():
@@ -259,13 +275,17 @@ class Bus:
                 poller = self.pollers[device.name] = Poller(link, self.clock, self.schedule.add)
                 if commands is not None:
                     self._commands.add(commands, link)
-                if self._line and self._polls:
+                if self.stats.up and self._polls:
                     poller.start()
         self._assigned = None if taken else devices
 
     def _link(self, device: Device) -> Link:
         timeout = device.config.timeout or max(self.config.timeout, device.driver.min_timeout)
-        return Link(device, Guard(self.config.late_reply, device.config.gap, timeout), timeout)
+        # A Modbus TCP timeout is mostly the gateway's time, and says little about the device.
+        framed = self.config.transport is Transport.MODBUS_TCP
+        slowness = min(timeout, BusConfig.timeout) if framed else timeout
+        device.stats.bus = self.stats
+        return Link(device, Guard(self.config.late_reply, device.config.gap, slowness), timeout)
 
     def _weigh_demand(self, now: float) -> None:
         self._weigh_at = now + _DEMAND_PERIOD

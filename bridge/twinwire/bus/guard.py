@@ -80,9 +80,9 @@ class Guard:
             return max(self._rest_until, straggler.time)
         return self._rest_until
 
-    def missed(self, request: Request, sent: float, now: float) -> None:
+    def missed(self, request: Request, sent: float, now: float, rests: bool = True) -> None:
         self.gap_until = now + self._gap
-        self._rest_until = now + max(self._late_reply, self._gap)
+        self._rest_until = now + max(self._late_reply if rests else 0.0, self._gap)
         self._unanswered = [*self._owed(now), _Past(request.frame, request.shape, sent)]
 
     def judge(

@@ -3,22 +3,34 @@
 import logging
 import math
 from collections.abc import Callable
+from enum import Enum
 from typing import NamedTuple
 
 from twinwire.bus.ports import Port
+from twinwire.bus.tasks import Task
 from twinwire.config import BusConfig, Transport
 from twinwire.devices.stats import BusStats
 from twinwire.system.clock import Bell, Clock
-from twinwire.wire import Request
+from twinwire.wire import NoReply, Request
 
 log = logging.getLogger(__name__)
 
 MOST_BYTES = 2048
-_LONGEST_BABBLE = 1.0
+LONGEST_BABBLE = 1.0
 _TROUBLE_MEMORY = 60.0
 _STRAY_MEMORY = 256
 _ECHO_MEMORY = 20
 """An echo that was not announced is expected until this many requests in a row had none."""
+
+
+class Miss(Enum):
+    """Why no reply came. Only the first is certain to be the device's doing."""
+
+    FAILED = "failed"
+    HELD_UP = "the gateway was busy with another device"
+    CUT = "the connection was closed"
+    CUT_LATE = "it was closed when the reply was already overdue"
+    GAVE_WAY = "a stop could not wait"
 
 
 class Heard(NamedTuple):
@@ -27,27 +39,28 @@ class Heard(NamedTuple):
     """All that came, less the echo."""
     seconds: float
     ended: float
+    fault: NoReply | None = None
+    """What is wrong, if `data` does not show it."""
+    miss: Miss = Miss.FAILED
 
 
 class Line:
     def __init__(self, port: Port, config: BusConfig, clock: Clock, stats: BusStats) -> None:
         self.port = port
         self._config, self._clock, self._stats = config, clock, stats
-        framed = config.transport is Transport.MODBUS_TCP
+        self.remote = config.server is not None
+        self.framed = framed = config.transport is Transport.MODBUS_TCP
+        """Replies carry their request's transaction id."""
         self.gap = 0.0 if framed else config.serial.gap
         self._character = config.serial.character
-        self._can_echo = not framed
         self._quiet_since = clock.now()
         self._gap_owed = True
         self._echo_credit = 0
-        self.may_hide_an_echo = self._can_echo and not config.echo
+        self.may_hide_an_echo = not (framed or config.echo)
         """No request has been sent yet whose echo could be told from its reply."""
-        self._trouble_at = -math.inf
+        self._trouble_at = self.troubled_until = -math.inf
         self.strays = b""
         """The latest bytes that were taken for no reply."""
-
-    def troubled(self, now: float) -> bool:
-        return now - self._trouble_at < _TROUBLE_MEMORY
 
     def idle(self, deadline: float, bell: Bell) -> None:
         """Wait for the deadline or the bell, and notice at once if the port goes."""
@@ -57,10 +70,10 @@ class Line:
     def settle(self, request: Request) -> None:
         """Drain the input, and wait until the line has been silent for long enough."""
         gap = self.gap if request.needs_gap or self._gap_owed else 0.0
-        give_up = self._clock.now() + _LONGEST_BABBLE
+        give_up = math.inf
         while stray := self.port.read_punctually(self._quiet_since + gap):
             self._note_stray(stray)
-            gap = self.gap
+            gap, give_up = self.gap, min(give_up, self._quiet_since + LONGEST_BABBLE)
             if self._quiet_since > give_up:
                 break
 
@@ -71,10 +84,11 @@ class Line:
 
     def _note_trouble(self, data: bytes) -> None:
         now = self._clock.now()
-        self.strays = (self.strays if self.troubled(now) else b"")[-_STRAY_MEMORY:] + data
+        self.strays = (self.strays if now < self.troubled_until else b"")[-_STRAY_MEMORY:] + data
+        self.troubled_until = now + _TROUBLE_MEMORY
         self._trouble_at, self._gap_owed = now, True
 
-    def exchange(self, request: Request, timeout: float, meanwhile: Callable[[], None]) -> Heard:
+    def exchange(self, task: Task, request: Request, meanwhile: Callable[[], None]) -> Heard:
         """Send a request, after `settle`, and take bytes until they hold its reply.
 
         `meanwhile` is called while the request is on the wire.
@@ -82,23 +96,33 @@ class Line:
         frame, clock = request.frame, self._clock
         began = clock.now()
         self.port.write(frame)
-        deadline = clock.now() + (len(frame) + request.reply_length) * self._character + timeout
+        on_the_wire = (len(frame) + request.reply_length) * self._character
+        deadline = clock.now() + on_the_wire + task.link.timeout
         meanwhile()
         received, data, reply = b"", b"", None
         self._gap_owed = request.needs_gap
         self._quiet_since = began + len(frame) * self._character
+        plain = not (self._config.echo or self._echo_credit or self.may_hide_an_echo)
         while reply is None and len(received) < MOST_BYTES:
             chunk = self.port.read(deadline)
             if chunk:
-                self._quiet_since = clock.now()
+                self._quiet_since = ended = clock.now()
                 received += chunk
+                # The usual case: the reply alone, and nothing in it that could be an echo.
+                if (
+                    plain
+                    and len(received) == request.reply_length
+                    and (request.mirrored or not (frame in received or received in frame))
+                    and request.find(received) == received
+                ):
+                    return Heard(received, received, ended - began, ended)
             elif clock.now() < deadline:
                 continue
             data = self._after_echo(request, received, final=not chunk)
             reply = request.find(data)
             if not chunk:
                 break
-        if not request.mirrored and self._can_echo:
+        if not request.mirrored:
             self._learn_echo(frame in received)
         if data != reply:
             self._note_trouble(data.replace(reply or b"", b"", 1))
@@ -116,7 +140,7 @@ class Line:
 
     def _after_echo(self, request: Request, received: bytes, final: bool) -> bytes:
         expected = self._config.echo or self._echo_credit > 0
-        if not self._can_echo or (request.mirrored and not expected):
+        if request.mirrored and not expected:
             return received
         _, echo, rest = received.partition(request.frame)
         if echo:

@@ -8,6 +8,8 @@ from twinwire.bus.tasks import Role, Task
 
 PROBE_SHARE = 0.05
 """The most of a busy bus that goes to devices which do not answer."""
+IDLE_PROBE_SHARE = 0.1
+"""The same of an idle one behind a gateway, where a probe keeps polls and stops waiting long."""
 COMMAND_BURST = 0.25
 """Seconds of wire that commands may take ahead of polls; beyond that they share it evenly."""
 
@@ -49,11 +51,12 @@ class _Queue:
 class Schedule:
     """Earliest due first; commands go next; neither commands nor probes can starve the polls."""
 
-    def __init__(self) -> None:
+    def __init__(self, spares_idle_time: bool = False) -> None:
         self.commands: list[Task] = []
         self._polls, self._probes = _Queue(), _Queue()
         self._command_debt = 0.0
-        self._probes_barred_until = 0.0
+        self._probes_barred_until = self._idle_barred_until = 0.0
+        self._idle_share = IDLE_PROBE_SHARE if spares_idle_time else 1.0
 
     def add(self, task: Task) -> None:
         if task.role is not Role.COMMAND:
@@ -76,7 +79,7 @@ class Schedule:
             if task in held or task.urgent or not poll or self._command_debt < COMMAND_BURST:
                 self.commands.remove(task)
                 return task
-        may_probe = not poll or now >= self._probes_barred_until
+        may_probe = now >= (self._probes_barred_until if poll else self._idle_probes_from())
         if may_probe and (probe := self._first_free(self._probes, now, held)):
             self._probes.pop()
             return probe
@@ -85,6 +88,10 @@ class Schedule:
         else:
             self._command_debt = 0.0
         return poll
+
+    def _idle_probes_from(self) -> float:
+        """With no device online, there is nobody to spare."""
+        return self._idle_barred_until if self._polls.earliest() < math.inf else 0.0
 
     @staticmethod
     def _first_free(queue: _Queue, now: float, held: list[Task]) -> Task | None:
@@ -109,8 +116,10 @@ class Schedule:
             self._command_debt = max(0.0, self._command_debt - seconds)
         if task.role is Role.PROBE and not answered:
             self._probes_barred_until = now + seconds * (1 / PROBE_SHARE - 1)
+            self._idle_barred_until = now + seconds * (1 / self._idle_share - 1)
 
     def next_time(self, now: float) -> float:
         """When there may be work again, after `take` has found none."""
         times = (task.ready_at() for task in self.commands)
-        return min(self._polls.earliest(), self._probes.earliest(), *(t for t in times if t > now))
+        probe = max(self._probes.earliest(), self._idle_probes_from())
+        return min(self._polls.earliest(), probe, *(t for t in times if t > now))

@@ -5,7 +5,8 @@ from types import TracebackType
 from typing import Self, TypeVar
 
 from twinwire.bus.bus import Bus
-from twinwire.bus.ports import Port, open_port
+from twinwire.bus.connection import open_port
+from twinwire.bus.ports import Port
 from twinwire.commands.command import Result
 from twinwire.commands.gate import Gate
 from twinwire.commands.unfinished import Store

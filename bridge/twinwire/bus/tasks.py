@@ -43,6 +43,7 @@ class Task:
     outcome: object = None
     failures: int = 0
     doubts: int = 0
+    excuses: int = 0
     has_read: bool = False
     """Its last request was a read, so a write that follows must follow at once."""
     spent: float = 0.0
@@ -51,6 +52,7 @@ class Task:
     def tell(self, outcome: object) -> None:
         """Settle its request with a reply or an exception, which `resume` passes on."""
         self.request, self.outcome, self.failures, self.doubts = None, outcome, 0, 0
+        self.excuses = 0
 
     def resume(self, now: float) -> None:
         """Run the conversation until it wants something."""

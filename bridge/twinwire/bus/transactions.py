@@ -2,13 +2,19 @@
 
 from collections.abc import Callable
 
-from twinwire.bus.line import Line
+from twinwire.bus.line import Line, Miss
 from twinwire.bus.tasks import Role, Task
+from twinwire.devices.failures import Unmatched
 from twinwire.devices.stats import BusStats, Exchange
+from twinwire.modbus.frames import is_gateway_report
 from twinwire.system.clock import Clock
 from twinwire.wire import BusError, ErrorKind, NoReply, Request
 
 _MOST_DOUBTS = 3
+_ALLOWANCE = 6
+_EXCUSES = {Miss.GAVE_WAY: 0, Miss.CUT: 1, Miss.CUT_LATE: 4, Miss.HELD_UP: 4}
+"""A read that missed for such a reason is made again, until these add up to over the allowance."""
+_LONG_SILENCE = 1.0
 _COMPLAINTS = {
     ErrorKind.CHECKSUM: "the reply has a wrong checksum",
     ErrorKind.FRAMING: "what came back is not the reply",
@@ -18,7 +24,7 @@ _COMPLAINTS = {
 class Transaction:
     """One attempt, in two halves: making it needs the wire, and `conclude` does not."""
 
-    __slots__ = ("_heard", "_request", "seconds", "sound", "task")
+    __slots__ = ("_heard", "_replied", "_request", "seconds", "sound", "task")
 
     def __init__(
         self, task: Task, request: Request, line: Line, meanwhile: Callable[[], None]
@@ -26,27 +32,37 @@ class Transaction:
         self.task, self._request = task, request
         link = task.link
         link.device.stats.requests += 1
-        self._heard = reply, _, seconds, ended = line.exchange(request, link.timeout, meanwhile)
+        self._heard = heard = line.exchange(task, request, meanwhile)
+        reply, _, seconds, ended, _, _ = heard
         self.seconds = seconds + line.gap if request.needs_gap else seconds
         """Of wire."""
         self.sound = False
         """A reply came, and nothing suggests that it was another request's."""
-        if reply is None:
-            link.guard.missed(request, ended - seconds, ended)
+        self._replied = False
+        if reply is None or (line.remote and is_gateway_report(reply)):
+            # Transaction ids keep a late reply from us, but not from a gateway that gave up soon.
+            rests = heard.miss is Miss.FAILED and not (line.framed and seconds >= _LONG_SILENCE)
+            rests = rests or (heard.miss is Miss.HELD_UP and not line.framed)
+            link.guard.missed(request, ended - seconds, ended, rests)
         else:
-            strays = line.strays if line.troubled(ended) and not task.doubts else None
+            self._replied = True
+            strays = line.strays if ended < line.troubled_until and not task.doubts else None
             sound, wait = link.guard.judge(request, reply, seconds, ended, strays)
             self.sound = (wait is None or not line.linger(wait + line.gap)) and sound
 
     def conclude(self, stats: BusStats, clock: Clock, retries: int) -> bool:
         """Tell the task the outcome, or leave it its request to make again. True if answered."""
-        task, outcome = self.task, self._outcome()
+        task = self.task
+        if not self._replied and self._is_excused():
+            stats.busy_seconds += self.seconds
+            return False
+        outcome = self._outcome()
         self._count(stats, clock, outcome.kind if isinstance(outcome, BusError) else None)
-        if self._heard.reply is not None and not self.sound:
+        if self._replied and not self.sound:
             task.doubts += 1
             if task.doubts < _MOST_DOUBTS:
                 return True
-            outcome = NoReply(ErrorKind.FRAMING, "its replies cannot be matched to the requests")
+            outcome = Unmatched("its replies cannot be matched to the requests")
         answered = not isinstance(outcome, NoReply)
         if answered:
             task.spent += self.seconds
@@ -61,8 +77,18 @@ class Transaction:
         task.tell(outcome)
         return answered
 
+    def _is_excused(self) -> bool:
+        """Never a write: whether that may be sent again is for its command to say."""
+        task, cost = self.task, _EXCUSES.get(self._heard.miss)
+        if cost is None or self._request.writes or (task.role is Role.PROBE and cost > 1):
+            return False
+        task.excuses += cost
+        return task.excuses <= _ALLOWANCE
+
     def _outcome(self) -> object:
-        reply, data, _, _ = self._heard
+        reply, data, _, _, fault, _ = self._heard
+        if fault:
+            return fault
         try:
             if reply is not None:
                 return self._request.decode(reply)
@@ -74,11 +100,12 @@ class Transaction:
         return NoReply(ErrorKind.TIMEOUT, f"no reply within {self.task.link.timeout * 1000:g} ms")
 
     def _count(self, stats: BusStats, clock: Clock, error: ErrorKind | None) -> None:
-        device, (reply, data, seconds, _) = self.task.link.device, self._heard
+        device, (_, data, seconds, _, _, _) = self.task.link.device, self._heard
         if error:
             device.stats.errors[error] += 1
-        if reply is not None:
+        if self._replied:
             device.stats.latency.observe(seconds)
+            stats.answered = True
         stats.busy_seconds += self.seconds
         stats.exchanges += 1
         stats.recent.append(

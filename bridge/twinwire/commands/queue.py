@@ -156,6 +156,14 @@ class CommandQueue:
             if self._retired and event is Event.CUT_OFF:
                 self._apply_to(self._commands, Event.END, why)
 
+    def excuse(self, since: float) -> None:
+        """The time since then went to connecting. Only a stop must still say that it is late."""
+        with self._lock:
+            now = self.clock.now()
+            for command in self._commands:
+                if command.kind is not Kind.STOP:
+                    command.since = min(now, command.since + now - since)
+
     def advance(self, device: Device, now: float, port_problem: str | None) -> list[Turn]:
         """The conversations to begin. `device` is the one that the bus has for this queue."""
         with self._lock:

@@ -11,6 +11,8 @@ from twinwire.driver.options import boolean, duration, integer, one_of, text
 
 LONGEST_CONNECT_DELAY = 60
 _MODBUS_TCP_PORT = 502
+TIMEOUTS = {Transport.SERIAL: BusConfig.timeout, Transport.RTU_TCP: 0.5, Transport.MODBUS_TCP: 3.0}
+"""A network adds its delays, and a gateway its own retries and its other clients."""
 
 parity = one_of(Parity, also={member[0]: member for member in Parity})
 
@@ -69,7 +71,10 @@ def read_buses(table: object, at: Place, folder: Path) -> dict[str, BusConfig]:
         values = here.read(entry, bus_keys(folder), required={"port": '"/dev/ttyUSB0"'})
         values |= values.pop("port", {"port": ""})
         line = {key: values.pop(key) for key in ("baud", "parity", "stop_bits") if key in values}
-        values.setdefault("late_reply", max(BusConfig.late_reply, 2 * values.get("timeout", 0)))
+        transport = values.get("transport", Transport.SERIAL)
+        values.setdefault("timeout", TIMEOUTS[transport])
+        if transport is not Transport.MODBUS_TCP:  # Its transaction ids tell a late reply.
+            values.setdefault("late_reply", max(BusConfig.late_reply, 2 * values["timeout"]))
         bus = buses[name] = BusConfig(name, serial=Serial(**line), **values)
         if bus.server and bus.rs485:
             (here / "rs485").error("only a local serial port has this mode; remove it")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from twinwire.config import Transport
 from twinwire.wire import ErrorKind, Request
 
 REQUEST_BUCKETS = (0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.5, 1.0)
@@ -32,6 +33,8 @@ class DeviceStats:
     latency: Histogram = field(default_factory=lambda: Histogram(REQUEST_BUCKETS))
     """Of answered requests only."""
     last_success: float = 0.0
+    bus: "BusStats | None" = None
+    """Of the bus that serves it."""
 
 
 class Exchange(NamedTuple):
@@ -56,6 +59,11 @@ class BusStats:
     """The share of the bus that the intervals ask for; above 1 they cannot be kept."""
     noise_bytes: int = 0
     unexpected_echo: bool = False
+    transport: Transport = Transport.SERIAL
+    answered: bool = False
+    """Some device has, at some time."""
+    server_spoke: bool = False
+    """So has the serial server or gateway, if only to say that a device did not."""
     exchanges: int = 0
     recent: deque[Exchange] = field(default_factory=lambda: deque(maxlen=RECENT_FRAMES))
 

@@ -17,7 +17,20 @@ EXCEPTIONS = {
     6: "busy",
 }
 BUSY = frozenset({5, 6})
-_GATEWAY = frozenset({10, 11})
+NO_PATH, TARGET_SILENT = 10, 11
+_GATEWAY = {NO_PATH: "the gateway has no path to it", TARGET_SILENT: "the gateway got no reply"}
+
+
+class GatewayReport(NoReply):
+    """Exception 10 or 11: a gateway's word that the device has not answered."""
+
+    def __init__(self, code: int) -> None:
+        super().__init__(ErrorKind.TIMEOUT, f"{_GATEWAY[code]} (exception {code})")
+        self.code = code
+
+
+def is_gateway_report(reply: bytes) -> bool:
+    return len(reply) == EXCEPTION_LENGTH and reply[1] >= EXCEPTION_FLAG and reply[2] in _GATEWAY
 
 
 class Table(StrEnum):
@@ -115,7 +128,7 @@ class ModbusRequest(Request):
         if reply[1] & EXCEPTION_FLAG:
             code = reply[2]
             if code in _GATEWAY:
-                raise NoReply(ErrorKind.TIMEOUT, f"the gateway got no reply (exception {code})")
+                raise GatewayReport(code)
             raise Refused(code)
         return self.interpret(reply[2:-2])
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol
 
 from twinwire.bus.bus import Bus
-from twinwire.bus.ports import Port, open_port
+from twinwire.bus.connection import open_port
+from twinwire.bus.ports import Port
 from twinwire.commands.gate import Gate
 from twinwire.commands.unfinished import Store
 from twinwire.config import BusConfig, Config

@@ -13,7 +13,8 @@ from twinwire.devices.device import Device
 from twinwire.devices.events import Event
 from twinwire.driver import Instrument, Talk, Value
 from twinwire.driver.values import to_json
-from twinwire.sim.virtual import VirtualPort
+from twinwire.sim.gateway import Gateway, GatewayQuirks
+from twinwire.sim.virtual import VirtualPort, VirtualSocket
 from twinwire.sim.wire import Wire
 from twinwire.system.clock import ManualClock
 
@@ -25,14 +26,29 @@ def instruments_for(devices: Sequence[DeviceConfig]) -> dict[str, Instrument]:
 
 
 class Rig:
-    """One bus. Where a method takes a device's name, the first device is the default."""
+    """One bus. Where a method takes a device's name, the first device is the default.
 
-    def __init__(self, config: BusConfig, devices: Sequence[DeviceConfig]) -> None:
+    If its `port` is rtu+tcp:// or modbus+tcp://, a simulated `gateway` stands before the wire.
+    """
+
+    def __init__(
+        self,
+        config: BusConfig,
+        devices: Sequence[DeviceConfig],
+        quirks: GatewayQuirks | None = None,
+    ) -> None:
+        if quirks and not config.server:
+            raise ValueError('a gateway\'s quirks need a port such as "modbus+tcp://gateway"')
         self.clock = ManualClock()
         self.events: list[Event] = []
         self.wire = Wire(instruments_for(devices), config.serial)
         self.wire.echo = config.echo
-        self.port = VirtualPort(self.wire, self.clock)
+        self.gateway = Gateway(self.wire, config.transport, quirks) if config.server else None
+        self.port = (
+            VirtualSocket(self.gateway, self.clock)
+            if self.gateway
+            else VirtualPort(self.wire, self.clock)
+        )
         self.devices = {each.name: Device(each, self.clock, self.events.append) for each in devices}
         self.gate = Gate(self.clock)
         self.gate.assign(self.devices, {each.bus: config for each in devices})

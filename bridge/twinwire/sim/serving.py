@@ -3,7 +3,6 @@
 import os
 import select
 import socket
-import struct
 import termios
 import threading
 import time
@@ -13,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from twinwire.config import Address, Transport
-from twinwire.modbus.frames import seal
+from twinwire.sim.gateway import Gateway, GatewayQuirks
 from twinwire.sim.wire import Burst, Wire
 from twinwire.system.clock import Bell
 
@@ -69,31 +68,15 @@ class Server:
         timeout = None if deadline is None else max(0.0, deadline - time.monotonic())
         return descriptor in select.select([descriptor, self._bell.fileno()], (), (), timeout)[0]
 
-    def _serve(self, descriptor: int) -> None:
-        """Until the other end closes, or `stop`."""
-        coming: list[Burst] = []
-        while not self._stopping:
-            if self._readable(descriptor, coming[0].time - self.spin if coming else None):
-                began = time.monotonic()
-                if not (data := os.read(descriptor, 4096)):
-                    return
-                # The rest of a request may follow for as long as it would be on the wire.
-                while self._readable(descriptor, began + len(data) * self.wire.serial.character):
-                    if not (more := os.read(descriptor, 4096)) or len(data) > 4096:
-                        break
-                    data += more
-                for burst in self._carry(data, began):
-                    insort(coming, burst, key=lambda each: each.time)
-            elif coming and not self._stopping:
-                burst = coming.pop(0)
-                while time.monotonic() < burst.time:
-                    pass
-                self.replied_at = time.monotonic()
-                with suppress(BlockingIOError):
-                    os.write(descriptor, burst.data)
-
-    def _carry(self, data: bytes, began: float) -> list[Burst]:
-        return self.wire.carry(data, began)
+    def _receive(self, descriptor: int) -> bytes:
+        """The rest of a request may follow for as long as it would be on the wire."""
+        began, data = time.monotonic(), os.read(descriptor, 4096)
+        character = self.wire.serial.character
+        while 0 < len(data) <= 4096 and self._readable(descriptor, began + len(data) * character):
+            if not (more := os.read(descriptor, 4096)):
+                break
+            data += more
+        return data
 
 
 class PtyServer(Server):
@@ -122,7 +105,21 @@ class PtyServer(Server):
             os.close(self._far)
 
     def _run(self) -> None:
-        self._serve(self._near)
+        coming: list[Burst] = []
+        while not self._stopping:
+            if self._readable(self._near, coming[0].time - self.spin if coming else None):
+                began = time.monotonic()
+                if not (data := self._receive(self._near)):
+                    return
+                for burst in self._carry(data, began):
+                    insort(coming, burst, key=lambda each: each.time)
+            elif coming and not self._stopping:
+                burst = coming.pop(0)
+                while time.monotonic() < burst.time:
+                    pass
+                self.replied_at = time.monotonic()
+                with suppress(BlockingIOError):
+                    os.write(self._near, burst.data)
 
     def _carry(self, data: bytes, began: float) -> list[Burst]:
         """At another baud rate the instruments hear nothing. A pty has no parity to compare."""
@@ -134,9 +131,11 @@ class PtyServer(Server):
 class TcpServer(Server):
     """A serial server or a Modbus TCP gateway, for one client at a time."""
 
-    def __init__(self, wire: Wire, transport: Transport, port: int = 0) -> None:
+    def __init__(
+        self, wire: Wire, transport: Transport, port: int = 0, quirks: GatewayQuirks | None = None
+    ) -> None:
         super().__init__(wire)
-        self._gateway = transport is Transport.MODBUS_TCP
+        self.gateway = Gateway(wire, transport, quirks)
         self._listener = socket.create_server((LOOPBACK, port))
         self.address = Address(*self._listener.getsockname())
         self.port = f"{transport}://{self.address}"
@@ -149,14 +148,22 @@ class TcpServer(Server):
         while not self._stopping:
             if self._readable(self._listener.fileno(), None):
                 with suppress(OSError), self._listener.accept()[0] as client:
-                    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    client.setblocking(False)
-                    self._serve(client.fileno())
+                    if self.gateway.accepts(time.monotonic()):
+                        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                        client.setblocking(False)
+                        self._serve(client.fileno())
 
-    def _carry(self, data: bytes, began: float) -> list[Burst]:
-        if not self._gateway:
-            return self.wire.carry(data, began)
-        return [
-            Burst(when, data[:4] + struct.pack(">H", len(reply) - 2) + reply[:-2])
-            for when, reply in self.wire.carry(seal(data[6:]), began)
-        ]
+    def _serve(self, client: int) -> None:
+        """Until either end closes, or `stop`."""
+        gateway = self.gateway
+        gateway.connect(time.monotonic())
+        while not self._stopping and (output := gateway.output(time.monotonic())) is not None:
+            if output:
+                self.replied_at = time.monotonic()
+                with suppress(BlockingIOError):
+                    os.write(client, output)
+            elif self._readable(client, min(gateway.next_time() - self.spin, time.monotonic() + 1)):
+                began = time.monotonic()
+                if not (data := self._receive(client)):
+                    return
+                gateway.receive(data, began)

@@ -2,8 +2,9 @@
 
 from bisect import insort
 
-from twinwire.bus.ports import Port
+from twinwire.bus.ports import Closed, Port
 from twinwire.config import BusConfig
+from twinwire.sim.gateway import Gateway
 from twinwire.sim.wire import Burst, Wire
 from twinwire.system.clock import Bell, ManualClock
 from twinwire.wire import PortError
@@ -49,3 +50,39 @@ class VirtualPort(Port):
     def _check(self) -> None:
         if not self.plugged:
             raise PortError("the simulated adapter is unplugged")
+
+
+class VirtualSocket(VirtualPort):
+    """Connections to a gateway. `sent` has the requests as RTU frames, whatever their framing."""
+
+    def __init__(self, gateway: Gateway, clock: ManualClock) -> None:
+        super().__init__(gateway.wire, clock)
+        self._gateway = gateway
+
+    def open(self, config: BusConfig) -> Port:
+        if not (self.plugged and self._gateway.accepts(self._clock.now())):
+            raise PortError(f"cannot connect to {config.port}: the simulated gateway refuses")
+        self._gateway.connect(self._clock.now())
+        return self
+
+    def inject(self, burst: Burst) -> None:
+        self._gateway.inject(burst)
+
+    def write(self, frame: bytes) -> None:
+        self._check()
+        now = self._clock.now()
+        self.sent += [Burst(now, each) for each in self._gateway.receive(frame, now)]
+
+    def read(self, deadline: float, bell: Bell | None = None) -> bytes:
+        self._check()
+        while (data := self._gateway.output(self._clock.now())) == b"":
+            if self._clock.now() >= deadline:
+                break
+            self._clock.sleep_until(min(deadline, self._gateway.next_time()))
+        if data is None:
+            raise Closed("the simulated gateway has closed the connection")
+        return data
+
+    def _check(self) -> None:
+        if not self.plugged:
+            raise Closed("the simulated gateway is switched off")

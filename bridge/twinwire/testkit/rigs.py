@@ -5,19 +5,24 @@ import re
 from twinwire.config import parse
 from twinwire.config.plugins import Registry
 from twinwire.driver import Driver
+from twinwire.sim.gateway import GatewayQuirks
 from twinwire.sim.rig import Rig
 
 
-def rig(driver: type[Driver], device: str = "", bus: str = "") -> Rig:
+def rig(
+    driver: type[Driver], device: str = "", bus: str = "", quirks: GatewayQuirks | None = None
+) -> Rig:
     """One device named "dut" on its simulator, not yet run.
 
     `device` and `bus` are TOML for the two tables. The address is 1 unless `device` gives one,
-    and `[points.NAME]` stands for `[devices.dut.points.NAME]`.
+    and `[points.NAME]` stands for `[devices.dut.points.NAME]`. If `bus` gives a `port` such as
+    "modbus+tcp://gateway", the device is behind a simulated gateway with these `quirks`.
     """
+    port = "" if re.search(r"^\s*port\s*=", bus, re.MULTILINE) else 'port = "/dev/simulated"'
     address = "" if re.search(r"^\s*address\s*=", device, re.MULTILINE) else "address = 1"
     text = f"""
         [buses.line]
-        port = "/dev/simulated"
+        {port}
         {bus}
         [devices.dut]
         bus = "line"
@@ -26,4 +31,4 @@ def rig(driver: type[Driver], device: str = "", bus: str = "") -> Rig:
         {device.replace("[points.", "[devices.dut.points.")}
     """
     config = parse(text, Registry.of([driver]))
-    return Rig(config.buses["line"], config.devices_on("line"))
+    return Rig(config.buses["line"], config.devices_on("line"), quirks)

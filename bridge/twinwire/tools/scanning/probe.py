@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from twinwire.bus.ports import Port
 from twinwire.bus.session import Session, converse
-from twinwire.config import BusConfig, DeviceConfig
+from twinwire.config import BusConfig, DeviceConfig, Transport
 from twinwire.devices.device import Device
 from twinwire.driver import Driver, ErrorKind, Request, Setup, Talk
 from twinwire.system.clock import Bell, Clock
@@ -38,8 +38,7 @@ class _Recorded(Port):
         self._port.write(frame)
 
     def read(self, deadline: float, bell: Bell | None = None) -> bytes:
-        # With a bell, a serial server that stays silent for long would be taken for lost.
-        data = self._port.read(deadline)
+        data = self._port.read(deadline, bell)
         self._tape.data += data
         self._tape.times += [self._clock.now()] * len(data)
         return data
@@ -80,11 +79,13 @@ class Probe:
     def __init__(self, bus: BusConfig, clock: Clock, opener: Callable[[BusConfig], Port]) -> None:
         self.config, self.clock, self.tape = bus, clock, Tape()
         self.echo = False
+        framed = bus.transport is Transport.MODBUS_TCP
         self._session = Session(
             replace(bus, echo=False, retries=0, late_reply=_REST),
             [],
             clock,
-            lambda config: _Recorded(opener(config), self.tape, clock),
+            # Modbus TCP says whose each reply is, so no tape is needed there.
+            opener if framed else lambda config: _Recorded(opener(config), self.tape, clock),
         )
 
     @contextmanager

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
-from twinwire.bus.ports import Port, open_port
+from twinwire.bus.connection import open_port
+from twinwire.bus.ports import Port
 from twinwire.config import BusConfig, Transport
 from twinwire.driver import Driver, Read, Serial, Table
 from twinwire.system.clock import Clock

@@ -1,0 +1,87 @@
+"""What a gateway may still be working on, and how long that takes it.
+
+Most gateways serve one request after another. One that waits for a dead unit longer than we do
+answers the next request late, which is no fault of the device that was asked.
+"""
+
+import math
+from typing import NamedTuple
+
+from twinwire.wire import Request
+
+PATIENCE = 6.0
+"""What a gateway is given for a dead unit until it has shown how long it takes."""
+_LONGEST = 15.0
+_MEMORY = 30.0
+_MOST_OWED = 16
+_PROMPT = 0.1
+"""A reply within this long, beyond its time on the wire, has not been held up."""
+
+
+class Sent(NamedTuple):
+    request: Request
+    transaction: int
+    time: float
+    arrived: bool = True
+    """False if its connection was closed, so that the gateway may never have had it."""
+
+
+class Backlog:
+    def __init__(self) -> None:
+        self.owed: list[Sent] = []
+        """The requests that were given up on since the gateway last answered, oldest first."""
+        self.dead_time = 0.0
+        """What it has been seen to spend on a unit that does not answer."""
+        self.reports = False
+        """It ends that time with exception 10 or 11."""
+        self.moved_at = -math.inf
+        """When it last finished a request."""
+        self._free_at = -math.inf
+        self._patience, self._waited_in_vain = PATIENCE, False
+
+    def own_wait(self, timeout: float) -> float:
+        """Nothing else is served before the report, so giving up sooner gains nothing."""
+        return max(timeout, _with_margin(self.dead_time)) if self.reports else timeout
+
+    def free_at(self, request: Request, patient: bool) -> float:
+        """When the gateway should get to this request. `patient` allows for the unknown too."""
+        if not self.owed:
+            return -math.inf
+        others = [each for each in self.owed if each.request.frame[0] != request.frame[0]]
+        if others and patient and not self._waited_in_vain:
+            return max(self._free_at, others[-1].time + self._patience)
+        return self._free_at
+
+    def give_up(self, sent: Sent, now: float, after_patience: bool) -> None:
+        began = max(sent.time, self.moved_at, self._free_at if self.owed else -math.inf)
+        self._free_at = min(began, now) + _with_margin(self.dead_time)
+        self._waited_in_vain = self._waited_in_vain or after_patience
+        self.owed = [each for each in self.owed[-_MOST_OWED:] if now - each.time < _MEMORY]
+        self.owed.append(sent)
+
+    def finished(self, sent: Sent, now: float, is_report: bool, on_the_wire: float = 0.0) -> float:
+        """A reply to this request has come, in time or not. Gives when its turn began."""
+        began = max(sent.time, self.moved_at)
+        if self.owed:
+            index = self.owed.index(sent) if sent in self.owed else len(self.owed)
+            passed_over = [each for each in self.owed[:index] if each.arrived]
+            del self.owed[: index + 1]
+            self._free_at = now + _with_margin(self.dead_time)
+            if passed_over and not (is_report or self.reports):
+                held_up = now - began > on_the_wire + _PROMPT
+                self._learn_from_silence(now - max(passed_over[-1].time, self.moved_at), held_up)
+                began = now - on_the_wire if held_up else began
+        if is_report:
+            self.reports = True
+            self.dead_time = min(max(now - began, 0.9 * self.dead_time), _LONGEST)
+        self.moved_at, self._waited_in_vain = now, False
+        return began
+
+    def _learn_from_silence(self, at_most: float, held_up: bool) -> None:
+        """It dropped a request without a word, and was done with it within `at_most`."""
+        self._patience = min(self._patience, at_most)
+        self.dead_time = min(at_most, _LONGEST if held_up else self.dead_time)
+
+
+def _with_margin(seconds: float) -> float:
+    return 1.25 * seconds + _PROMPT if seconds else 0.0
