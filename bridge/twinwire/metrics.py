@@ -131,6 +131,8 @@ def _bridge(view: Overview) -> Iterator[Metric]:
     )
     for make, name, doc, number in (
         (_gauge, "mqtt_connected", "1 while the broker is connected.", mqtt.connected),
+        (_gauge, "mqtt_refusing", "1 while the broker refuses a topic.", bool(mqtt.refusal)),
+        (_counter, "mqtt_refused_total", "Messages and subscriptions refused.", mqtt.refused),
         (_gauge, "id_clash", "1 while another bridge uses the same topics.", bool(mqtt.twin)),
         (_gauge, "spool_messages", "States that wait to be replayed.", mqtt.spool_depth),
         (_counter, "spool_dropped_total", "States that the spool gave up.", mqtt.spool_dropped),

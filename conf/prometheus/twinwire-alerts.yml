@@ -70,6 +70,14 @@ groups:
           summary: "Bridge {{ $labels.instance }} has no broker"
           description: No state goes out and no command comes in. The log gives the cause.
 
+      - alert: TwinwireBrokerRefuses
+        expr: twinwire_mqtt_refusing == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The broker refuses messages of bridge {{ $labels.instance }}"
+          description: The status page and the log name the topic. Check the broker's ACL and limits.
+
       # A rejected command is the sender's mistake, and wrote nothing.
       - alert: TwinwireWritesFailing
         expr: sum without (status) (increase(twinwire_commands_total{status=~"failed|mismatch|unknown"}[15m])) > 0

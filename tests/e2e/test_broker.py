@@ -1,8 +1,11 @@
 """Protocol versions, logins, TLS and access control, against Mosquitto."""
 
 import json
+import os
 import re
+import shlex
 import subprocess
+import sysconfig
 
 import pytest
 from paho.mqtt.client import MQTTv5
@@ -14,7 +17,7 @@ from tests.support.counter import COUNTER
 from tests.support.plant import BASE, fetch
 from tests.support.tools import ROOT, require, wait_for
 from twinwire.config import MqttConfig
-from twinwire.mqtt.connection import dial
+from twinwire.mqtt.dialing import dial
 
 SECRET = "correct-horse"
 RESULT = f"{BASE}/counter/result"
@@ -111,6 +114,8 @@ def test_the_example_acl_lets_readers_read_and_only_commanders_command(guarded):
     reader.publish(f"{BASE}/counter/set/limit", "1")
     assert guarded.command("counter", "limit", "2")["status"] == "ok"
     assert [result["requested"] for result in guarded.mqtt.all(RESULT)] == [2]
+    guarded.mqtt.publish(f"{BASE}/counter/set", '{"limit": 3}')
+    assert "set/limit" in guarded.mqtt.wait(RESULT, lambda r: r["status"] == "rejected")["error"]
     assert not re.search("ERROR|horse", guarded.bridge.log)
 
 
@@ -126,7 +131,7 @@ def encrypted(mosquitto_plant):
         subprocess.run(command, cwd=plant.folder, check=True, capture_output=True)
 
     for name in ("ca", "stranger"):
-        certificate(name, "-addext", "keyUsage=keyCertSign")
+        certificate(name)  # Without keyUsage, as Mosquitto's manual makes a CA.
     for name in ("localhost", "client"):
         leaf = ["-addext", f"subjectAltName=DNS:{name}", "-addext", "basicConstraints=CA:FALSE"]
         certificate(name, "-CA", "ca.crt", "-CAkey", "ca.key", *leaf)
@@ -153,6 +158,24 @@ def test_values_and_commands_pass_over_tls_with_a_client_certificate(encrypted):
     encrypted.run()
     encrypted.online("counter")
     assert encrypted.command("counter", "limit", "2")["status"] == "ok"
+
+
+def test_python_3_13_trusts_the_named_ca_although_it_has_no_key_usage(encrypted):
+    finder = ROOT / "tests/homeassistant/find-python"
+    python = subprocess.run([finder], capture_output=True, text=True, check=True).stdout.strip()
+    if not python:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Python 3.13 is not installed")
+    program = encrypted.folder / "twinwire-3.13"
+    program.write_text(f'#!/bin/sh\nexec {shlex.quote(python)} -m twinwire "$@"\n')
+    program.chmod(0o755)
+    encrypted.configure(COUNTER, mqtt=TRUSTING + CLIENT)
+    # The dependencies are pure Python, so those installed for the tests will do.
+    folders = [str(ROOT / "bridge"), str(ROOT / "plugins"), sysconfig.get_path("purelib")]
+    bridge = encrypted.run({"PYTHONPATH": os.pathsep.join(folders)}, program)
+    bridge.says("MQTT: ")
+    assert "MQTT: connected" in bridge.log
+    bridge.says("/metrics at")
+    assert 'python="3.13.' in fetch(f"{encrypted.url}/metrics")
 
 
 @pytest.mark.parametrize(

@@ -104,6 +104,8 @@ tests:
     interval: 1m
     input_series:
       - {series: 'twinwire_mqtt_connected{instance="lasting"}', values: 0x12}
+      - {series: 'twinwire_mqtt_refusing{instance="lasting"}', values: 1x12}
+      - {series: 'twinwire_mqtt_refusing{instance="brief"}', values: 0x9 1 1}
       - {series: 'twinwire_id_clash{instance="lasting"}', values: 1x12}
       - {series: 'twinwire_config_refused{instance="lasting"}', values: 1x12}
       - {series: 'twinwire_mqtt_connected{instance="brief"}', values: 1x9 0 0}
@@ -115,6 +117,7 @@ tests:
         eval_time: 11m
         exp_samples:
           - {labels: '{alertname="TwinwireBrokerLost", instance="lasting"}', value: 1}
+          - {labels: '{alertname="TwinwireBrokerRefuses", instance="lasting"}', value: 1}
           - {labels: '{alertname="TwinwireIdClash", instance="lasting"}', value: 1}
           - {labels: '{alertname="TwinwireConfigRefused", instance="lasting"}', value: 1}
 

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 from tests.support.lines import line, meters
 from twinwire.config.topics import Topics, slug
-from twinwire.mqtt.connection import Kind
+from twinwire.mqtt.messages import Kind
 from twinwire.mqtt.publisher import Publisher
 
 TOPICS = Topics("b", "twinwire/b", "homeassistant")

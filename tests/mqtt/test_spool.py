@@ -1,3 +1,4 @@
+import os
 import resource
 import shutil
 import sqlite3
@@ -5,12 +6,14 @@ import subprocess
 import sys
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from tests.support.tools import wait_for
 from twinwire.devices.stats import MqttStats
 from twinwire.mqtt import spool as module
+from twinwire.mqtt import spoolfile
 from twinwire.mqtt.spool import Spool
 from twinwire.mqtt.spoolfile import SpoolFile, SpoolUnavailable
 
@@ -162,7 +165,7 @@ def test_without_a_usable_disk_the_newest_states_are_kept_in_memory(
     subject.put(range(1, 150))
     assert subject.drain(100) == [message(n) for n in range(50, 150)]
     assert subject.stats.spool_dropped == 50
-    assert caplog.text.count("free some space") == 1
+    assert caplog.text.count("file is not a folder") == 1
 
 
 def test_a_disk_that_fills_up_harms_nothing_that_is_stored(make, path):
@@ -191,3 +194,50 @@ def test_a_disk_too_full_to_note_what_was_delivered_is_replayed_and_freed(make, 
     monkeypatch.setattr(SpoolFile, "discard", full)
     assert make().drain(700) == [message(n) for n in range(700)]
     wait_for(lambda: not path.exists())
+
+
+@pytest.mark.parametrize("from_disk", [False, True])
+def test_what_was_not_accepted_outlasts_the_round_and_a_restart(make, from_disk):
+    if from_disk:
+        stored(make, range(300))
+    subject = make()
+    subject.put(() if from_disk else range(300))
+    subject.spool.replay(True)
+    for first in (0, 200):
+        assert wait_for(subject.spool.take)[0] == message(first)
+        subject.spool.delivered(but={3, 5})
+    wait_for(lambda: subject.stats.spool_depth == 4)
+    subject.spool.stop()
+    again = make()
+    wait_for(lambda: again.stats.spool_depth == 4)
+    assert again.drain(4) == [message(n) for n in (3, 5, 203, 205)]
+
+
+def test_a_commit_and_a_new_folder_are_synced_to_outlast_a_power_cut(tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(spoolfile, "sync_folder", synced.append)
+    with closing(SpoolFile(tmp_path / "a/b/spool.sqlite3", 10**7)) as file:
+        assert file._number("PRAGMA synchronous") == 3  # EXTRA, which syncs the spool's folder.
+    assert set(synced) == {tmp_path, tmp_path / "a"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "may_write", "error", "cause"),
+    [
+        (os.ST_RDONLY, False, "unable to open database file", "is on a read-only file system"),
+        (0, False, "unable to open database file", "this user may not write to"),
+        (0, True, "database or disk is full", "free some space"),
+        (0, True, "disk I/O error", "disk I/O error"),
+    ],
+)
+def test_an_unusable_disk_is_given_its_real_cause(
+    path, monkeypatch, flags, may_write, error, cause
+):
+    # Tests may run as root, who may write anywhere.
+    monkeypatch.setattr(
+        os, "statvfs", lambda _: SimpleNamespace(f_flag=flags, f_blocks=9, f_bavail=1)
+    )
+    monkeypatch.setattr(os, "access", lambda *_: may_write)
+    said = spoolfile.why_unusable(path, SpoolUnavailable(error))
+    assert cause in said
+    assert ("space" in said) == ("full" in error)

@@ -40,6 +40,9 @@ class Mosquitto:
         self.settings = settings or self.settings
         self.start()
 
+    def reload(self):
+        self._process.send_signal(signal.SIGHUP)
+
     def freeze(self):
         self._process.send_signal(signal.SIGSTOP)
 
@@ -72,11 +75,12 @@ class Listener:
         protocol=MQTTv311,
         prepare=None,
         client_id="",
+        qos=1,
     ):
         self.messages = []
         subscribed = threading.Event()
         client = self.client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=protocol)
-        client.on_connect = lambda *_: client.subscribe([(topic, 1) for topic in topics])
+        client.on_connect = lambda *_: client.subscribe([(topic, qos) for topic in topics])
         client.on_subscribe = lambda *_: subscribed.set()
         client.on_message = lambda _client, _data, message: self.messages.append(message)
         client.reconnect_delay_set(0.05, 0.05)

@@ -13,7 +13,10 @@ from twinwire.commands.rules import EXPIRY
 from twinwire.config.problems import topic_level
 from twinwire.config.topics import ONLINE, Topics
 from twinwire.driver.values import to_json
-from twinwire.mqtt.connection import BrokerError, Connection, Outgoing, dial
+from twinwire.mqtt.connection import Connection
+from twinwire.mqtt.dialing import dial
+from twinwire.mqtt.messages import BrokerError, Outgoing, Reason
+from twinwire.mqtt.refusals import describe
 
 _PATIENCE = 3 * EXPIRY
 _STATUS_PATIENCE = 3.0
@@ -36,11 +39,13 @@ def command(path: Path, as_json: bool, device: str, point: str, value: str) -> N
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     try:
-        connection = dial(config.mqtt, f"twinwire-{token}")
+        # With the service's own client id, the broker would drop the service.
+        connection = dial(config.mqtt, f"{config.mqtt.client_id or 'twinwire'}-{token}")
+        connection.on_refused = _refused
         connection.subscribe([topics.device(name, "result"), topics.status])
         if _await(connection, topics.status, b"", _STATUS_PATIENCE) != ONLINE.encode():
             raise click.ClickException("the bridge is not running; `twinwire write` needs none")
-        connection.publish(Outgoing(topic, payload))
+        connection.queue.append(Outgoing(topic, payload))
         answer = _await(connection, topics.device(name, "result"), token.encode(), _PATIENCE)
         connection.close()
     except BrokerError as error:
@@ -49,6 +54,10 @@ def command(path: Path, as_json: bool, device: str, point: str, value: str) -> N
         raise click.ClickException(f"no result within {_PATIENCE:g} s; see the bridge's log")
     fields = json.loads(answer, parse_float=Decimal)
     report(Result(**fields | {"status": Status(fields["status"])}), as_json)
+
+
+def _refused(message: Outgoing, reason: Reason) -> None:
+    raise click.ClickException(describe(message, reason))
 
 
 def _await(connection: Connection, topic: str, holding: bytes, seconds: float) -> bytes | None:

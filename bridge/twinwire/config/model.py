@@ -38,6 +38,7 @@ class MqttConfig:
     discovery: bool = True
     discovery_prefix: str = "homeassistant"
     spool_size: int = 50_000_000
+    client_id: str | None = None
 
 
 @dataclass(frozen=True)

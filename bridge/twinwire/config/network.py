@@ -16,6 +16,7 @@ CREDENTIAL = "mqtt-password"
 
 _SIZES = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
 _SMALLEST_SPOOL = 100_000
+_LONGEST_CLIENT_ID = 128
 
 
 def host(given: object) -> str:
@@ -68,6 +69,13 @@ def _secret(given: object) -> str:
     return given
 
 
+def _client_id(given: object) -> str:
+    name = text(given)
+    if not name.isprintable() or not 0 < len(name.encode()) <= _LONGEST_CLIENT_ID:
+        raise ValueError(f"must be printable text of 1 to {_LONGEST_CLIENT_ID} bytes")
+    return name
+
+
 def _keepalive(given: object) -> float:
     seconds = duration(given)
     if not 1 <= seconds <= 3600:
@@ -100,6 +108,7 @@ def mqtt_keys(folder: Path) -> dict[str, Parser]:
         "cert_file": readable,
         "key_file": readable,
         "protocol": one_of(("auto", "5", "3.1.1")),
+        "client_id": _client_id,
         "keepalive": _keepalive,
         "base_topic": _topic,
         "discovery": boolean,

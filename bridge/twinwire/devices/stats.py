@@ -74,6 +74,9 @@ class MqttStats:
     problem: str | None = None
     twin: str | None = None
     """Who else uses this bridge's id."""
+    refusal: str | None = None
+    """What a connected broker will not take, for as long as that lasts."""
+    refused: int = 0
     spool_depth: int = 0
     spool_dropped: int = 0
     spool_errors: int = 0

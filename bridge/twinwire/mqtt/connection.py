@@ -1,325 +1,320 @@
-"""One connection to the broker, used by one thread.
+"""One connection to the broker, from its CONNACK on. For one thread.
 
 paho's own reconnection would send old states after fresh ones. So each connection has a client
 of its own, and what it could not deliver is handed back.
 """
 
-import logging
 import select
 import socket
 import ssl
 import struct
-import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from enum import StrEnum
-from typing import NamedTuple
+from time import monotonic
+from typing import cast
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
-from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.client import Client
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from twinwire.config import Address, MqttConfig
+from twinwire.mqtt import messages, packets
+from twinwire.mqtt.messages import (
+    SUBSCRIPTIONS,
+    BrokerError,
+    Incoming,
+    Kind,
+    Limits,
+    Outgoing,
+    Reason,
+)
+from twinwire.mqtt.suspects import Care, Suspects
 from twinwire.system.clock import Bell
 
-log = logging.getLogger(__name__)
-
-HANDSHAKE_TIMEOUT = 5.0
 FROZEN_AFTER = 10.0
-"""A broker that acknowledges nothing for this long, or for the keep-alive time, is given up."""
+"""A broker that leaves something unanswered for this long, or the keep-alive time, is given up."""
 MOST_IN_FLIGHT = 64
-MOST_QUEUED = 4000
-LARGEST_PACKET = 16 << 20
-"""paho holds a whole message in memory before its size can be refused."""
+TRIAL_PAUSE = 0.5
+"""A connection must outlast this much silence before a suspect may be blamed for its end."""
 
-_VERSIONS = {"5": MQTTProtocolVersion.MQTTv5, "3.1.1": MQTTProtocolVersion.MQTTv311}
-_BAD_LOGIN = (134, 135)
-_BAD_VERSION = 132
-
-
-class BrokerError(Exception):
-    """No connection, or no longer. The message says what to do."""
-
-
-class _MaybeOlderBroker(BrokerError):
-    pass
-
-
-class Kind(StrEnum):
-    """What becomes of a message that the broker did not acknowledge."""
-
-    CURRENT = "current"
-    """Nothing: the next connection sends its successor."""
-    STATE = "state"
-    RESULT = "result"
-    SAMPLES = "samples"
-    HISTORY = "history"
-
-
-class Outgoing(NamedTuple):
-    topic: str
-    payload: str
-    retain: bool = False
-    kind: Kind = Kind.CURRENT
-    correlation: bytes | None = None
-
-
-class Incoming(NamedTuple):
-    topic: str
-    payload: bytes
-    retained: bool
-    response_topic: str | None = None
-    correlation: bytes | None = None
-
-
-def dial(config: MqttConfig, client_id: str, will: Outgoing | None = None) -> "Connection":
-    """Blocks until the broker has accepted. Raises BrokerError."""
-    if config.protocol != "auto":
-        return Connection(config, config.protocol, client_id, will)
-    try:
-        return Connection(config, "5", client_id, will)
-    except _MaybeOlderBroker:
-        older = Connection(config, "3.1.1", client_id, will)
-    # A broker that was only stalling during the first try must not be taken for an old one.
-    try:
-        Connection(config, "5", f"{client_id}-5", None).close()
-    except BrokerError:
-        return older
-    older.close()
-    return Connection(config, "5", client_id, will)
+_TEND_EVERY = 0.25
+_FIRST_NUMBER = 0x8000
+"""paho numbers subscriptions from 1 upwards."""
+_NOT_NOW = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
+_OWN_AFFAIRS = frozenset((0x89, 0x8B, 0x8D, 0x8E, 0x96, 0x98, 0x9C, 0x9D, 0x9F, 0xA0))
+"""Reasons for a DISCONNECT that are not about one message: busy, shutting down, and the like."""
+_UNSENDABLE = Reason(messages.BAD_PAYLOAD, "MQTT cannot carry it")
 
 
 class Connection:
-    def __init__(self, config: MqttConfig, version: str, client_id: str, will: Outgoing | None):
-        self.version, self.broker = version, Address(config.host, config.port)
-        self._queue: deque[Outgoing] = deque()
-        self._in_flight: dict[int, Outgoing] = {}
-        self._window = MOST_IN_FLIGHT
+    def __init__(self, client: Client, config: MqttConfig, version: str, limits: Limits) -> None:
+        self.version, self.limits, self.broker = version, limits, Address(config.host, config.port)
+        self.suspects = Suspects()
+        self.on_accepted: Callable[[Outgoing], None] = lambda message: None
+        self.on_refused: Callable[[Outgoing, Reason], None] = lambda message, reason: None
+        self.queue: deque[Outgoing] = deque()
+        """What is put here is sent by the next `pump`, in order."""
+        self._client, self._mqtt5 = client, version == "5"
+        self._socket = cast(socket.socket, client.socket())
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._unsent, self._unread = bytearray(), bytearray()
         self._received: list[Incoming] = []
-        self._verdict: ReasonCode | None = None
-        self._progress = self._tended = time.monotonic()
+        self._in_flight: dict[int, Outgoing] = {}
+        self._number = _FIRST_NUMBER
+        self._window = min(MOST_IN_FLIGHT, limits.most_in_flight)
+        self._care = Care.NONE
+        """How the last message was sent."""
+        self._pings: deque[tuple[float, list[int]]] = deque()
+        """When each was sent, and the messages at QoS 0 that its answer vouches for."""
+        self._trial_at: float | None = None
+        self._trial_pinged = False
+        keepalive = client.keepalive or config.keepalive  # paho has taken the broker's, if any.
+        self._longest_silence = max(keepalive - 1, keepalive / 2)
         self._patience = min(FROZEN_AFTER, config.keepalive)
-        self._denied = False
-        self.history_unacknowledged = 0
-
-        client = self._client = Client(
-            CallbackAPIVersion.VERSION2,
-            client_id,
-            protocol=_VERSIONS[version],
-            reconnect_on_failure=False,
-        )
-        client.max_inflight_messages = 0
-        client.connect_timeout = HANDSHAKE_TIMEOUT
-        client.on_connect = lambda _c, _u, _flags, code, props: self._on_connect(code, props)
-        client.on_publish = lambda _c, _u, mid, code, _props: self._on_publish(mid, code)
-        client.on_subscribe = lambda _c, _u, _mid, codes, _props: self._on_subscribe(codes)
-        client.on_message = lambda _c, _u, message: self._on_message(message)
-        if config.username is not None:
-            client.username_pw_set(config.username, config.password)
-        limits = None
-        if will:  # The service. Brief connections stay plain, which older brokers refuse at once.
-            limits = self._properties(PacketTypes.CONNECT, MaximumPacketSize=LARGEST_PACKET)
-            client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
-        try:
-            self._handshake(config, limits)
-        except BaseException:
-            self.abort()
-            raise
-
-    def _handshake(self, config: MqttConfig, limits: Properties | None) -> None:
-        broker = self.broker
-        if config.tls:
-            self._client.tls_set_context(_tls_context(config))
-        try:
-            self._client.connect(
-                config.host, config.port, round(config.keepalive), properties=limits
-            )
-        except OSError as error:
-            raise BrokerError(_why_not(error, broker, config.tls)) from None
-        deadline = time.monotonic() + HANDSHAKE_TIMEOUT
-        with suppress(BrokerError):
-            self._socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            while self._verdict is None and time.monotonic() < deadline:
-                self._turn(deadline - time.monotonic(), None)
-        verdict = self._verdict
-        if verdict is None and time.monotonic() >= deadline:
-            raise _MaybeOlderBroker(f"{broker} does not answer; is it a working MQTT broker?")
-        if verdict is None:
-            wants = "a client certificate (cert_file, key_file)" if config.tls else "tls = true"
-            raise _MaybeOlderBroker(f"{broker} closed the connection; it may want {wants}")
-        if verdict.value == _BAD_VERSION:
-            raise _MaybeOlderBroker(f"{broker} refuses MQTT {self.version}; remove mqtt.protocol")
-        if verdict.value in _BAD_LOGIN:
-            way = "check" if config.username else "set"
-            raise BrokerError(
-                f"{broker} refused the login ({verdict}); {way} username and password in [mqtt]"
-            )
-        if verdict.is_failure:
-            raise BrokerError(f"{broker} refused the connection: {verdict}")
-
-    @property
-    def congested(self) -> bool:
-        return len(self._queue) >= MOST_QUEUED
+        self._sent_at = self._tended_at = self._oldest_since = monotonic()
+        self._oldest: int | None = None
+        self._failure: str | None = None
+        self._blameless = False
+        self._refusal: tuple[Outgoing, Reason] | None = None
+        """The last thing that the broker said, if that was a refusal."""
 
     @property
     def has_room(self) -> bool:
-        """Nothing waits, and half of the window is free for what is more urgent."""
-        return not self._queue and 2 * len(self._in_flight) < self._window
+        """Half of the window is free for what is more urgent."""
+        return 2 * (len(self._in_flight) + len(self.queue)) < self._window
 
     @property
     def idle(self) -> bool:
-        return not self._queue and not self._in_flight
+        return not self.queue and not self._in_flight
 
-    def subscribe(self, topics: Iterable[str], as_published: bool = False) -> None:
-        """`as_published` keeps the retain flag on live messages too, which MQTT 3.1.1 cannot."""
-        if as_published and self.version == "5":
-            options = SubscribeOptions(qos=1, retainAsPublished=True)
-            self._client.subscribe([(topic, options) for topic in topics])
-        elif wanted := [(topic, 1) for topic in topics]:
-            self._client.subscribe(wanted)
-
-    def publish(self, message: Outgoing) -> None:
-        self.history_unacknowledged += message.kind is Kind.HISTORY
-        self._queue.append(message)
-        self._send()
+    def subscribe(self, topics: Iterable[str], kind: Kind = Kind.SUBSCRIPTION) -> None:
+        """One filter a packet: every broker takes that, and a refused one costs no other."""
+        self.queue.extend(Outgoing(topic, kind=kind) for topic in topics)
 
     def pump(self, timeout: float, bell: Bell | None = None) -> list[Incoming]:
-        """Wait for traffic or the bell, and return what came. Raises BrokerError."""
-        self._turn(timeout, bell)
-        self._send()
-        now = time.monotonic()
-        if now - self._tended >= 0.25:
-            self._tended = now
-            self._client.loop_misc()
-            if self._in_flight and now - self._progress > self._patience:
-                raise BrokerError(f"{self.broker} has stopped acknowledging")
+        """Send, wait for traffic or the bell, and return what came. Raises BrokerError."""
+        if self._failure is None:
+            try:
+                self._turn(timeout, bell)
+            except BrokerError as error:
+                self._failure = str(error)
         received, self._received = self._received, []
+        if self._failure and not received:  # A stop that came just before the end still counts.
+            raise BrokerError(self._failure)
         return received
 
     def close(self) -> list[Outgoing]:
         """Leave without the last will. Gives what was not acknowledged, oldest first."""
-        self._client.disconnect()
+        if not self._unsent:
+            self._client.disconnect()
         return self._undelivered()
 
     def abort(self) -> list[Outgoing]:
         """Reset the connection, so that nothing old still trickles out. Gives the same."""
-        with suppress(BrokerError, OSError):
-            self._socket().setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        with suppress(OSError):
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        if self._blameless:
+            self.suspects.lost([], Care.NONE, None)
+        elif self._failure:
+            self.suspects.lost(list(self._in_flight.values()), self._care, self._refusal)
         return self._undelivered()
 
     def _undelivered(self) -> list[Outgoing]:
-        with suppress(BrokerError, OSError):
-            self._socket().close()
-        # The callbacks hold this object; without them both go at once, not at some collection.
-        client = self._client
-        client.on_connect = client.on_publish = client.on_subscribe = client.on_message = None
-        return [*self._in_flight.values(), *self._queue]
-
-    def _socket(self) -> socket.socket:
-        sock = self._client.socket()
-        if not isinstance(sock, socket.socket):
-            raise BrokerError(f"the connection to {self.broker} was lost")
-        return sock
+        with suppress(OSError):
+            self._socket.close()
+        return [*self._in_flight.values(), *self.queue]
 
     def _turn(self, timeout: float, bell: Bell | None) -> None:
-        client, sock = self._client, self._socket()
-        decrypted = isinstance(sock, ssl.SSLSocket) and sock.pending() > 0
+        sock = self._socket
+        is_stuck = not self._flush()
+        if self._trial_at is not None:
+            timeout = min(timeout, TRIAL_PAUSE / 5)
+        if isinstance(sock, ssl.SSLSocket) and sock.pending():
+            timeout = 0
         readers: list[socket.socket | Bell] = [sock, bell] if bell else [sock]
-        readable, writable, _ = select.select(
-            readers, [sock] if client.want_write() else (), (), 0 if decrypted else max(0, timeout)
-        )
-        if bell and bell in readable:
+        ready = select.select(readers, [sock] if is_stuck else (), (), max(0, timeout))[0]
+        if bell and bell in ready:
             bell.clear()
-        try:
-            if decrypted or sock in readable:
-                client.loop_read()
-            if writable:
+        self._read()
+        now = monotonic()
+        if now - self._tended_at >= _TEND_EVERY:
+            self._tend(now)
+
+    def _tend(self, now: float) -> None:
+        self._tended_at = now
+        oldest = next(iter(self._in_flight), None)
+        if oldest is None or oldest != self._oldest:
+            self._oldest, self._oldest_since = oldest, now
+        asked_at = min(self._oldest_since, self._pings[0][0] if self._pings else now)
+        if now - asked_at > self._patience:
+            raise BrokerError(f"{self.broker} has stopped acknowledging")
+        if (self._refusal or now - self._sent_at >= self._longest_silence) and not self._pings:
+            self._ping([])
+
+    def _lost(self) -> BrokerError:
+        return BrokerError(f"the connection to {self.broker} was lost")
+
+    def _ping(self, vouches_for: list[int]) -> None:
+        self._pings.append((monotonic(), vouches_for))
+        self._unsent += packets.PING
+
+    def _flush(self) -> bool:
+        """Send all that may go. False if the socket is full."""
+        client = self._client
+        while True:
+            if client.want_write():  # The rest of a subscription, which is older than `_unsent`.
                 client.loop_write()
-        except Exception as error:  # paho raises all sorts on a packet that it cannot parse.
-            raise BrokerError(f"{self.broker} sent something that is not MQTT: {error!r}") from None
+            if client.socket() is None:
+                raise self._lost()
+            if client.want_write():
+                return False
+            if self.queue:
+                self._fill()
+            if client.want_write() or client.socket() is None:
+                continue
+            if not self._unsent:
+                return True
+            try:
+                del self._unsent[: self._socket.send(self._unsent)]
+            except _NOT_NOW:
+                return False
+            except OSError:
+                self._read()  # The broker may have said why.
+                raise self._lost() from None
+            self._sent_at = monotonic()
+            if not self._unsent and not self.queue:
+                return True
 
-    def _send(self) -> None:
-        while self._queue and len(self._in_flight) < self._window:
-            message, properties = self._queue.popleft(), None
-            if message.correlation is not None:
-                properties = self._properties(
-                    PacketTypes.PUBLISH, CorrelationData=message.correlation
-                )
-            if not self._in_flight:
-                self._progress = time.monotonic()
-            sent = self._client.publish(
-                message.topic, message.payload, 1, message.retain, properties
-            )
-            self._in_flight[sent.mid] = message
+    def _fill(self) -> None:
+        """Move messages from the queue into the window."""
+        queue, in_flight, suspects = self.queue, self._in_flight, self.suspects
+        unconfirmed: list[int] = []
+        while queue and len(in_flight) < self._window and not (self._care and in_flight):
+            message, care = queue[0], Care.NONE
+            is_subscription = message.kind in SUBSCRIPTIONS
+            if is_subscription and self._unsent:  # paho writes straight to the socket.
+                break
+            if suspects.any or is_subscription:
+                if reason := suspects.why_barred(message):
+                    self.on_refused(queue.popleft(), reason)
+                    continue
+                care = suspects.care(message)
+                if care and (in_flight or (care is Care.TRIAL and not self._is_sound())):
+                    break
+            queue.popleft()
+            number = self._subscribe(message) if is_subscription else self._publish(message)
+            if number is not None:
+                in_flight[number], self._care = message, care
+                if not self.limits.qos and not is_subscription:
+                    unconfirmed.append(number)
+        if unconfirmed:
+            self._ping(unconfirmed)
 
-    def _properties(self, packet: int, **values: object) -> Properties | None:
-        if self.version != "5":
+    def _is_sound(self) -> bool:
+        """True once the broker has sat out a pause, and then answered a ping."""
+        if self._trial_at is None:
+            self._trial_at, self._trial_pinged = monotonic() + TRIAL_PAUSE, False
+        if monotonic() >= self._trial_at and not self._trial_pinged:
+            self._trial_pinged = True
+            self._ping([])
+        if not self._trial_pinged or self._pings:
+            return False
+        self._trial_at = None
+        return True
+
+    def _subscribe(self, message: Outgoing) -> int | None:
+        if self._mqtt5:
+            # A bridged broker hands its retained commands over as live ones each time it links up.
+            options = SubscribeOptions(qos=1, retainAsPublished=message.kind is Kind.COMMANDS)
+            return self._client.subscribe(message.topic, options=options)[1]
+        return self._client.subscribe(message.topic, 1)[1]
+
+    def _publish(self, message: Outgoing) -> int | None:
+        limits = self.limits
+        number = self._number = (self._number + 1) & 0xFFFF | _FIRST_NUMBER
+        while number in self._in_flight:
+            number = self._number = (number + 1) & 0xFFFF | _FIRST_NUMBER
+        retain = message.retain and limits.retain
+        try:
+            packet = packets.publish(message, number if limits.qos else 0, retain, self._mqtt5)
+        except (UnicodeError, OverflowError):
+            self.on_refused(message, _UNSENDABLE)
             return None
-        properties = Properties(packet)  # type: ignore[no-untyped-call]
-        for name, value in values.items():
-            setattr(properties, name, value)
-        return properties
+        if limits.largest_packet and len(packet) > limits.largest_packet:
+            why = f"it has {len(packet)} bytes, and the limit is {limits.largest_packet}"
+            self.on_refused(message, Reason(messages.TOO_LARGE, why))
+            return None
+        self._unsent += packet
+        return number
 
-    def _on_connect(self, code: ReasonCode, properties: Properties | None) -> None:
-        self._verdict = code
-        self._window = min(MOST_IN_FLIGHT, getattr(properties, "ReceiveMaximum", MOST_IN_FLIGHT))
+    def _read(self) -> None:
+        try:
+            data = self._socket.recv(16384)
+        except _NOT_NOW:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            raise self._lost()
+        unread, at = self._unread, 0
+        unread += data
+        while at + 1 < len(unread):
+            try:
+                length, start = packets.read_length(unread, at + 1)
+            except IndexError:
+                break
+            except ValueError as error:
+                raise self._garbled(error) from None
+            if start + length > len(unread):
+                break
+            self._handle(unread[at], bytes(unread[start : start + length]))
+            at = start + length
+        del unread[:at]
 
-    def _on_publish(self, mid: int, code: ReasonCode) -> None:
-        self._progress = time.monotonic()
-        if message := self._in_flight.pop(mid, None):
-            self.history_unacknowledged -= message.kind is Kind.HISTORY
-            if code.is_failure and not self._denied:
-                self._denied = True
-                log.error("the broker refuses %s (%s); check its ACL", message.topic, code)
+    def _handle(self, first: int, body: bytes) -> None:
+        packet = first >> 4
+        if self._refusal and packet != packets.DISCONNECT:
+            self.suspects.outlived_refusal(self._refusal[0])
+            self._refusal = None
+        try:
+            if packet in (packets.PUBACK, packets.SUBACK):
+                self._settle(packet, body)
+            elif packet == packets.PUBLISH:
+                message, number = packets.read_publish(first, body, self._mqtt5)
+                self._received.append(message)
+                if number:
+                    self._unsent += packets.acknowledgement(number)
+            elif packet == packets.PINGRESP:
+                for vouched in self._pings.popleft()[1] if self._pings else ():
+                    self._accept(self._in_flight.pop(vouched))
+            elif packet == packets.DISCONNECT:
+                raise self._dismissed(packets.read_reason(packet, body, self._mqtt5))
+            else:
+                raise ValueError(f"a packet of type {packet}")
+        except (IndexError, KeyError, ValueError) as error:
+            raise self._garbled(error) from None
 
-    def _on_subscribe(self, codes: list[ReasonCode]) -> None:
-        if refused := [code for code in codes if code.is_failure]:
-            log.error("the broker refuses a subscription (%s); check its ACL", refused[0])
+    def _settle(self, packet: int, body: bytes) -> None:
+        message = self._in_flight.pop(body[0] << 8 | body[1], None)
+        if message is None:
+            return
+        code = body[-1] if packet == packets.SUBACK else body[2] if len(body) > 2 else 0
+        if code < messages.UNSPECIFIED:
+            self._accept(message)
+        else:
+            if code == messages.TOO_LARGE:
+                self.suspects.too_large(message)
+            self._refusal = message, packets.read_reason(packet, body, self._mqtt5)
+            self.on_refused(*self._refusal)
 
-    def _on_message(self, message: MQTTMessage) -> None:
-        properties = message.properties
-        self._received.append(
-            Incoming(
-                message.topic,
-                bytes(message.payload),
-                message.retain,
-                getattr(properties, "ResponseTopic", None),
-                getattr(properties, "CorrelationData", None),
-            )
-        )
+    def _accept(self, message: Outgoing) -> None:
+        self.suspects.accepted(message)
+        self.on_accepted(message)
 
+    def _dismissed(self, reason: Reason) -> BrokerError:
+        self._blameless = reason.code in _OWN_AFFAIRS
+        way = "; give each client its own mqtt.client_id" * (reason.code == messages.TAKEN_OVER)
+        return BrokerError(f"{self.broker} ended the connection ({reason.text}){way}")
 
-def _tls_context(config: MqttConfig) -> ssl.SSLContext:
-    def no_passphrase() -> str:
-        raise BrokerError(f"{config.key_file or config.cert_file} has a passphrase; remove it")
-
-    try:
-        context = ssl.create_default_context(cafile=config.ca_file)
-    except OSError as error:
-        raise BrokerError(f"ca_file {config.ca_file} is no PEM certificate: {error}") from None
-    try:
-        if config.cert_file:
-            context.load_cert_chain(config.cert_file, config.key_file, no_passphrase)
-    except OSError as error:
-        raise BrokerError(f"cert_file and key_file are not a matching PEM pair: {error}") from None
-    return context
-
-
-def _why_not(error: OSError, broker: Address, tls: bool) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return (
-            f"the certificate of {broker} is not trusted: {error.verify_message.rstrip('.')}; set "
-            "ca_file to the CA that signed it, use the host name that it bears, and check the clock"
-        )
-    if isinstance(error, socket.gaierror):
-        return f"the name {broker.host} is not known; check host in [mqtt]"
-    if tls and isinstance(error, ssl.SSLError | ConnectionResetError):
-        return f"TLS with {broker} failed: {error}; check that this is its TLS port"
-    return (
-        f"no broker at {broker}: {error.strerror or error}; start one "
-        "(`sudo apt install mosquitto`), or check host and port in [mqtt]"
-    )
+    def _garbled(self, error: Exception) -> BrokerError:
+        return BrokerError(f"{self.broker} sent something that is not MQTT: {error}")

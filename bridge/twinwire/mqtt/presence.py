@@ -9,7 +9,7 @@ from collections.abc import Callable
 from twinwire.config.topics import OFFLINE, ONLINE, Topics
 from twinwire.devices.stats import MqttStats
 from twinwire.driver import quote
-from twinwire.mqtt.connection import Outgoing
+from twinwire.mqtt.messages import Outgoing
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from twinwire.devices.device import Device
 from twinwire.devices.events import Availability, Channel, Event, Snapshot, Streamed
 from twinwire.driver import Number, Value
 from twinwire.driver.values import to_json
-from twinwire.mqtt.connection import Kind, Outgoing
+from twinwire.mqtt.messages import Kind, Outgoing
 from twinwire.system.clock import timestamp
 
 HEARTBEAT = 55.0

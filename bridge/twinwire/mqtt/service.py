@@ -13,11 +13,14 @@ from twinwire.config.topics import OFFLINE, Topics, slug
 from twinwire.devices.device import Device
 from twinwire.devices.stats import MqttStats
 from twinwire.mqtt.commands import CommandTopics
-from twinwire.mqtt.connection import BrokerError, Connection, Incoming, Outgoing, dial
+from twinwire.mqtt.connection import Connection
+from twinwire.mqtt.dialing import dial
 from twinwire.mqtt.mailbox import Answer, Mailbox
-from twinwire.mqtt.outbox import Outbox
+from twinwire.mqtt.messages import BrokerError, Incoming, Kind, Outgoing
+from twinwire.mqtt.outbox import MOST_QUEUED, Outbox
 from twinwire.mqtt.presence import INSTANCE, Presence
 from twinwire.mqtt.publisher import Publisher
+from twinwire.mqtt.replay import STEP
 from twinwire.mqtt.spool import Spool
 from twinwire.system.clock import Clock
 
@@ -33,6 +36,8 @@ _STEADY = 10.0
 _FIRST_DIAL = 2.0
 """States wait this long for the first connection, so that a normal start spools nothing."""
 _TICK = 0.5
+_QUEUED_PER_DEVICE = 8
+"""Sending everything again must fit in the queue, or it would never end."""
 
 
 def _announcer(topics: Topics, outbox: Outbox) -> "Announcer":
@@ -68,6 +73,8 @@ class MqttService:
         self._dialed: list[Connection | BrokerError] = []
         self._failures, self._dial_at, self._connected_at = 0, 0.0, 0.0
         self._stopping = False
+        self._command_filters: set[str] = set()
+        """Those of the present connection."""
         self.heartbeat = clock.now()
         self.thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
@@ -98,14 +105,27 @@ class MqttService:
                 self._read_items(now)
                 if now >= beat_at:
                     beat_at = now + 1
-                    self._publisher.beat(now)
-                    if self._announcer:
-                        self._announcer.beat(now)
+                    self._beat(now)
                 self._wait(now)
             self._sign_off()
         finally:
             if self._spool:
                 self._spool.stop()
+
+    def _beat(self, now: float) -> None:
+        self._outbox.beat(now)
+        self._publisher.beat(now)
+        if self._announcer:
+            if self._outbox.connection and self._fit_discovery():
+                self._announcer.repeat()
+            self._announcer.beat(now)
+
+    def _fit_discovery(self) -> bool:
+        """Tell the announcer how large a message may be. True if that has changed."""
+        if not self._announcer or self._announcer.largest_packet == self._outbox.largest_packet:
+            return False
+        self._announcer.largest_packet = self._outbox.largest_packet
+        return True
 
     def _read_items(self, now: float) -> None:
         items = self._mailbox.items
@@ -131,13 +151,14 @@ class MqttService:
             return
         if self._outbox.behind and connection.has_room:
             self._repeat(now)
-        self._outbox.catch_up()
+        self._outbox.catch_up(connection, now)
+        longest = STEP / 2 if self._outbox.replaying else _TICK
         try:
-            for message in connection.pump(self._mailbox.patience(_TICK), bell):
+            for message in connection.pump(min(longest, self._mailbox.patience(_TICK)), bell):
                 self._receive(message, self._clock.now())
         except BrokerError as error:
             self._outbox.disconnected(connection.abort())
-            if now - self._connected_at > _STEADY:
+            if now - self._connected_at > _STEADY or self._outbox.suspects.last_barred:
                 self._failures = 0
             self._failed(error, now)
 
@@ -146,6 +167,7 @@ class MqttService:
         if self._dialed:
             outcome, self._dialer = self._dialed.pop(), None
             if isinstance(outcome, BrokerError):
+                self._outbox.suspects.broker_away()
                 self._failed(outcome, now)
             else:
                 self._connected(outcome, now)
@@ -155,7 +177,8 @@ class MqttService:
 
     def _dial(self) -> None:
         try:
-            self._dialed.append(dial(self._config, f"twinwire-{INSTANCE}", self._presence.will))
+            client_id = self._config.client_id or f"twinwire-{INSTANCE}"
+            self._dialed.append(dial(self._config, client_id, self._presence.will))
         except BrokerError as error:
             self._dialed.append(error.with_traceback(None))
         except Exception as error:
@@ -177,14 +200,24 @@ class MqttService:
             connection.version,
             topics.base,
         )
-        connection.subscribe([topics.status, topics.instance, topics.devices])
-        # A bridged broker hands its retained commands over as live ones each time it links up.
-        connection.subscribe([topics.command("+", "+")], as_published=True)
+        for lack in connection.limits.lacks():
+            log.warning("MQTT: the broker %s", lack)
         self._outbox.connected(connection)
+        self._command_filters.clear()
+        self._subscribe_to_commands(connection)
+        if connection.limits.wildcards:
+            connection.subscribe([topics.device("+", "set")], Kind.OPTIONAL)
+        connection.subscribe([topics.status, topics.instance, topics.devices])
+        self._fit_discovery()
         if self._announcer:
             self._announcer.connected(now)
         self._stats.connected, self._stats.problem, self._connected_at = True, None, now
         self._repeat(now)
+
+    def _subscribe_to_commands(self, connection: Connection) -> None:
+        filters = set(self._commands.filters(connection.limits.wildcards)) - self._command_filters
+        connection.subscribe(sorted(filters), Kind.COMMANDS)
+        self._command_filters |= filters
 
     def _repeat(self, now: float) -> None:
         self._outbox.behind = False
@@ -195,6 +228,10 @@ class MqttService:
 
     def _assign(self, devices: Mapping[str, Device]) -> None:
         self._commands.devices = devices
+        self._outbox.most_queued = MOST_QUEUED + _QUEUED_PER_DEVICE * len(devices)
+        self._outbox.suspects.pardon()
+        if self._outbox.connection:
+            self._subscribe_to_commands(self._outbox.connection)
         if self._announcer:
             self._announcer.assign(devices, self._clock.now())
         self._publisher.assign(devices, self._clock.now())
@@ -204,6 +241,8 @@ class MqttService:
         match self._topics.levels(topic):
             case [device, "set", point]:
                 self._commands.receive(device, point, message)
+            case [device, "set"]:
+                self._commands.misdirected(device, message)
             case ["devices"] if message.retained:
                 for name in self._publisher.found_devices(payload):
                     if self._announcer:
@@ -223,7 +262,7 @@ class MqttService:
         if connection is None:
             return
         self._publisher.sign_off()
-        connection.publish(self._presence.will)
+        connection.queue.append(self._presence.will)
         deadline = self._clock.now() + FAREWELL
         with suppress(BrokerError):
             while not connection.idle and self._clock.now() < deadline:

@@ -1,11 +1,14 @@
 """The spool on disk: an SQLite table of messages, oldest first, within a size."""
 
+import errno
+import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from twinwire.config.problems import is_legible
+from twinwire.system.files import sync_folder
 
 VERSION = 1
 _SCHEMA = f"""
@@ -28,6 +31,32 @@ class SpoolDamaged(Exception):
     """The file cannot be understood."""
 
 
+def _make_folder(folder: Path) -> None:
+    missing = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for each in missing:
+        sync_folder(each.parent)
+
+
+def why_unusable(path: Path, error: Exception) -> str:
+    """The cause and the way out. SQLite has the same words for most causes."""
+    elsewhere = "or set bridge.state_dir"
+    nearest = next(each for each in path.absolute().parents if os.path.lexists(each))
+    with suppress(OSError):
+        if not nearest.is_dir():
+            return f"{nearest} is not a folder; move it away, {elsewhere}"
+        disk = os.statvfs(nearest)
+        if disk.f_flag & os.ST_RDONLY:
+            return f"{nearest} is on a read-only file system; make it writable, {elsewhere}"
+        for each in (nearest, path):
+            if each.exists() and not os.access(each, os.R_OK | os.W_OK):
+                return f"this user may not write to {each}; change its owner or mode, {elsewhere}"
+        says_full = "is full" in str(error) or os.strerror(errno.ENOSPC) in str(error)
+        if says_full or (disk.f_blocks and not disk.f_bavail):
+            return f"the disk is full; free some space, {elsewhere}"
+    return f"{error}; check the folder and its disk, {elsewhere}"
+
+
 class SpoolFile:
     """For one thread. Every method may raise SpoolUnavailable or SpoolDamaged."""
 
@@ -35,19 +64,18 @@ class SpoolFile:
         self._size = size
         self._db: sqlite3.Connection | None = None
         with self._guarded():
-            path.parent.mkdir(parents=True, exist_ok=True)
+            _make_folder(path.parent)
             self._db = db = sqlite3.connect(path, timeout=1)
             db.execute("PRAGMA cache_size = -256")
+            # A commit ends by deleting the journal, and only EXTRA syncs the folder after that.
+            db.execute("PRAGMA synchronous = EXTRA")
             version = self._number("PRAGMA user_version")
             if version > VERSION:
                 raise SpoolDamaged(f"it has format {version}, from a newer twinwire")
             if version == 0:
                 db.executescript(_SCHEMA)
             self._page = self._number("PRAGMA page_size")
-            # Rows leave only from the front, so the ids have no holes; counting would read it all.
-            self.count = self._number(
-                "SELECT coalesce((SELECT max(id) FROM spool) - (SELECT min(id) FROM spool) + 1, 0)"
-            )
+            self.count = self._number("SELECT count(*) FROM spool")
 
     def append(self, messages: Sequence[tuple[str, str]]) -> int:
         """In one transaction. Gives the number of old messages that had to make room."""
@@ -71,9 +99,9 @@ class SpoolFile:
                 raise SpoolDamaged("a row is not a message")
         return rows
 
-    def discard(self, last_id: int) -> None:
+    def discard(self, ids: Iterable[int]) -> None:
         with self._guarded(), self._open() as db:
-            gone = db.execute("DELETE FROM spool WHERE id <= ?", (last_id,)).rowcount
+            gone = db.executemany("DELETE FROM spool WHERE id = ?", zip(ids)).rowcount
         self.count -= gone
 
     def close(self) -> None:

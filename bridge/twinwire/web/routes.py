@@ -34,11 +34,13 @@ def _health(view: Overview) -> Response:
     """503 only where a restart would help; a lost broker, port or device is "degraded"."""
     buses = {name: bus.stats.up for name, bus in view.buses.items()}
     devices = {name: device.online for name, device in view.devices.items()}
-    whole = view.mqtt.connected and all(buses.values()) and all(devices.values())
+    mqtt = view.mqtt
+    whole = mqtt.connected and not mqtt.refusal and all(buses.values()) and all(devices.values())
     report = {
         "status": "failed" if view.stuck else "ok" if whole else "degraded",
         "stuck": view.stuck,
-        "mqtt": view.mqtt.connected,
+        "mqtt": mqtt.connected,
+        **({"mqtt_refusal": mqtt.refusal} if mqtt.refusal else {}),
         "buses": buses,
         "devices": devices,
     }

@@ -62,6 +62,8 @@ def status_report(view: Overview, surveys: Mapping[str, Survey]) -> StatusReport
             "base_topic": config.mqtt.base_topic,
             "connected": mqtt.connected,
             "problem": mqtt.problem,
+            "refusal": mqtt.refusal,
+            "refused": mqtt.refused,
             "twin": mqtt.twin,
             "spool": mqtt.spool_depth,
             "spool_dropped": mqtt.spool_dropped,

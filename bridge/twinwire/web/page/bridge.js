@@ -29,6 +29,7 @@ function* notices({ stuck, refused_config: mistakes, mqtt, buses, devices, faili
     yield ["bad", "Another bridge has the same id", `it is ${mqtt.twin}; give each its own bridge.id`];
   }
   if (mqtt.problem) yield ["bad", "The broker is not connected", mqtt.problem];
+  if (mqtt.refusal) yield ["bad", "The broker refuses messages", mqtt.refusal];
   for (const bus of buses.filter(({ up, hints }) => !up && hints.length)) {
     yield ["bad", `Bus ${bus.name} is down`, bus.hints[0]];
   }
