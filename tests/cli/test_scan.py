@@ -49,8 +49,10 @@ def test_the_bridge_runs_on_what_a_scan_of_five_families_prints(plant):
     functions = {f[2] if f[0] > 0x80 else f[1] for f in plant.requests}
     assert functions == {0x52, 0x03, 0x04}
 
-    # The scan's text goes in whole; the tables before it keep the test on its own free ports.
-    plant.path.write_text(plant.path.read_text().partition("[buses")[0] + result.stdout)
+    # The scan's text goes in whole; what is added keeps the test on its own free ports.
+    scanned = result.stdout.replace("[http]\n", '[http]\nlisten = "127.0.0.1:0"\n')
+    plant.path.write_text(plant.path.read_text().partition("[http]")[0] + scanned)
+    assert 'hosts = ["localhost", "127.0.0.1", "::1"]' in scanned
     plant.listen()
     plant.run()
     points = ("process_value", "temperature", "setpoint", "gross", "u35")

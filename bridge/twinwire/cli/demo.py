@@ -17,7 +17,7 @@ from rich.text import Text
 
 from twinwire.cli.common import load_config
 from twinwire.config import Address
-from twinwire.config.network import DEFAULT_LISTEN, address
+from twinwire.config.network import DEFAULT_LISTEN, NEW_HTTP_TABLE, address
 from twinwire.config.topics import Topics
 from twinwire.devices.device import Device
 from twinwire.devices.events import Channel
@@ -88,7 +88,7 @@ def _config(broker: Address, protocol: str) -> str:
         '[bridge]\nid = "demo"\nstate_dir = "."\n'
         f"[mqtt]\nhost = {json.dumps(broker.host)}\nport = {broker.port}\n"
         f'protocol = "{protocol}"\n'
-        f'[http]\nlisten = "{LOOPBACK}:{free_port(DEFAULT_LISTEN.port)}"\n'
+        f'{NEW_HTTP_TABLE}listen = "{LOOPBACK}:{free_port(DEFAULT_LISTEN.port)}"\n'
         + buses
         + files(__package__).joinpath("demo.toml").read_text(encoding="utf-8")
     )

@@ -85,6 +85,8 @@ class Config:
     marks_dir: Path
     """Where unfinished programs are marked. A tool must use the same folder as the service."""
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    hosts: frozenset[str] | None = None
+    """The names under which the HTTP port may be asked; None for any."""
 
     def devices_on(self, bus: str) -> list[DeviceConfig]:
         return [device for device in self.devices.values() if device.bus == bus]

@@ -1,7 +1,9 @@
 """The [mqtt] and [http] tables."""
 
+import json
 import os
 import re
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,12 @@ from twinwire.driver.options import boolean, duration, integer, one_of, text
 from twinwire.driver.values import quote, to_decimal
 
 DEFAULT_LISTEN = Address("127.0.0.1", 9485)
+LOCAL_HOSTS = ("localhost", "127.0.0.1", "::1")
+NEW_HTTP_TABLE = f"""\
+[http]
+hosts = {json.dumps(LOCAL_HOSTS)}  # the names under which the status page answers
+"""
+"""For every config that twinwire writes."""
 CREDENTIAL = "mqtt-password"
 
 _SIZES = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
@@ -149,6 +157,30 @@ def _find_password(values: dict[str, Any], at: Place) -> None:
         (at / "username").error("missing; a password needs a username")
 
 
-def read_http(table: object, at: Place) -> Address | None:
-    listen: Address | None = at.read(table, {"listen": _listen}).get("listen", DEFAULT_LISTEN)
-    return listen
+def host_name(given: str) -> str:
+    """A Host header or an entry of http.hosts, in one spelling. Raises ValueError."""
+    name = host(given) if given.count(":") > 1 and "]:" not in given else address(given, 80).host
+    try:
+        return str(ip_address(name))
+    except ValueError:
+        return name.encode("idna").decode().lower().removesuffix(".")
+
+
+def _hosts(given: object) -> frozenset[str]:
+    if not isinstance(given, list) or not given:
+        raise ValueError('must be a list of names, such as ["localhost", "kiln-pi.local"]')
+    if any("*" in text(each) for each in given):
+        raise ValueError("takes no wildcards; list each name, or remove the key to allow any")
+    return frozenset(host_name(text(each)) for each in given)
+
+
+def read_http(table: object, at: Place) -> tuple[Address | None, frozenset[str] | None]:
+    values = at.read(table, {"listen": _listen, "hosts": _hosts})
+    listen, hosts = values.get("listen", DEFAULT_LISTEN), values.get("hosts")
+    is_open = listen and listen.host not in LOCAL_HOSTS and not listen.host.startswith("127.")
+    if is_open and hosts and hosts <= set(LOCAL_HOSTS):
+        (at / "hosts").warn(
+            "has only names of this machine for itself, so other machines are refused; "
+            "add the name or address by which they reach it"
+        )
+    return listen, hosts

@@ -50,6 +50,8 @@ class Bridge:
             self._marks = MarkFiles(config.marks_dir, background=True)
         # The MQTT thread must know a device before that device's first reading reaches it.
         self._buses.apply(config, self._marks, lambda: self._apply_mqtt(config))
+        if self._web:
+            self._web.hosts = config.hosts
         if self._web and config.listen != old.listen:
             self._web.stop()
             self._web = None
@@ -73,7 +75,7 @@ class Bridge:
         if self._web or not listen:
             return
         try:
-            self._web = WebServer(listen, routes(self.overview))
+            self._web = WebServer(listen, routes(self.overview), self.config.hosts)
         except OSError as error:
             problem = f"cannot listen on {listen}: {error.strerror}; set http.listen to a free port"
             if problem != self._web_problem:

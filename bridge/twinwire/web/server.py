@@ -4,7 +4,7 @@ import logging
 import socket
 import socketserver
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -13,6 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import parse_qsl
 
 from twinwire.config import Address
+from twinwire.config.network import host_name
+from twinwire.driver import quote
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +70,12 @@ class _Handler(BaseHTTPRequestHandler):
     def _begin(self) -> Response:
         path, _, query = self.path.partition("?")
         response = Response(b"not found\n", status=HTTPStatus.NOT_FOUND)
-        if route := self.server.routes.get(path):
+        if (foreign := self._foreign_host()) is not None:
+            why = (
+                f"{quote(foreign)} is not in http.hosts; add it there if it is this bridge's name\n"
+            )
+            response = Response(why.encode(), status=HTTPStatus.FORBIDDEN)
+        elif route := self.server.routes.get(path):
             try:
                 response = route(Call(dict(parse_qsl(query)), self._is_from_tool()))
             except Exception:
@@ -80,6 +87,18 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         return response
+
+    def _foreign_host(self) -> str | None:
+        """Any web site can point a name of its own at this machine, and so read from it."""
+        hosts = self.server.hosts
+        if hosts is None or self._is_from_tool():
+            return None
+        for given in self.headers.get_all("Host", ()):
+            with suppress(ValueError):
+                if host_name(given) in hosts:
+                    continue
+            return given
+        return None
 
     def _is_from_tool(self) -> bool:
         return (
@@ -100,9 +119,11 @@ class WebServer(socketserver.ThreadingTCPServer):
     block_on_close = False
     request_queue_size = 128
 
-    def __init__(self, listen: Address, routes: Mapping[str, Route]) -> None:
+    def __init__(
+        self, listen: Address, routes: Mapping[str, Route], hosts: Container[str] | None = None
+    ) -> None:
         self.address_family = socket.AF_INET6 if ":" in listen.host else socket.AF_INET
-        self.routes = routes
+        self.routes, self.hosts = routes, hosts
         self._clients: dict[socket.socket, None] = {}
         super().__init__(listen, _Handler)
         self.address = Address(listen.host, self.socket.getsockname()[1])

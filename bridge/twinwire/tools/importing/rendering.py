@@ -4,6 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from twinwire.config.network import NEW_HTTP_TABLE
 from twinwire.config.points import RESERVED
 from twinwire.tools import toml
 from twinwire.tools.importing.model import Entity, Entries, Hub, Imported, Kind
@@ -38,7 +39,7 @@ class _Keys:
 
 def render(imported: Imported, writable: bool = False) -> str:
     """With `writable`, the controls are open to commands; without, that line is a comment."""
-    blocks = [_HEAD]
+    blocks = [_HEAD, NEW_HTTP_TABLE]
     bus_keys, device_keys = _Keys("bus"), _Keys("device")
     for hub in imported.hubs:
         bus = bus_keys(hub.name)

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from twinwire.config import BusConfig, ConfigError, parse
+from twinwire.config.network import NEW_HTTP_TABLE
 from twinwire.config.plugins import Registry
 from twinwire.driver import Serial, Span
 from twinwire.tools import toml
@@ -16,6 +17,7 @@ _HEAD = (
     "From `twinwire scan`. Start it with: twinwire run -c THIS_FILE",
     "Nothing can be written until a device has writable = true.",
     "For a broker other than localhost:1883, add [mqtt] with host and port.",
+    "To add these devices to a config that has [http] already, leave that table out.",
 )
 
 
@@ -44,7 +46,8 @@ def propose(report: Report, bus: BusConfig, registry: Registry) -> Proposal:
             f"devices answer at {' and '.join(map(str, counts))}, but one bus has one setting; the "
             f"config is for {serial}: set the others to that, or give them an adapter of their own"
         )
-    head = "".join(f"{toml.comment(line)}\n" for line in _HEAD) + "\n" + _bus(bus, serial, report)
+    head = "".join(f"{toml.comment(line)}\n" for line in _HEAD)
+    head += f"\n{NEW_HTTP_TABLE}\n{_bus(bus, serial, report)}"
     blocks, taken = [head], set()
     for finding in report.devices:
         title = f"{toml.comment(f'Address {finding.address}: {finding.summary}')}\n"
