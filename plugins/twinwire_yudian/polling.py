@@ -52,15 +52,15 @@ class Readings:
         self._program = program if isinstance(program, Program) and not program.hidden else None
         self._scale = [code for code in SCALE if any(p.defines_scale for p in self._at[code])]
         gauges = [points[key] for key in ("process_value", "active_setpoint") if key in points]
-        self._jumps = Jumps([codes_of(point).start for point in gauges], parameters.latest)
+        self._jumps = Jumps([codes_of(point).start for point in gauges])
         watched = [code for code, found in self._at.items() if found]
         self._rotation = Rotation(watched, self._laps()) if protocol.brings_live else None
         self._program_outdated = False
         self._together = [points[key] for key in _TOGETHER if key in points]
         self._mode = Mode() if self._rotation and self._together else None
         self._plans: dict[tuple[str, ...], _Plan] = {}
-        # A thermostat needs its range from the start, long before the other settings are read.
-        self._first = [code for code in codes.SETPOINT_LIMITS if self._at[code]]
+        self._first = [code for code in (*codes.SETPOINT_LIMITS, codes.UNIT) if self._at[code]]
+        """Read with the first poll: a thermostat's range, and the unit, as no jump can show yet."""
         self._told: Words = {}
 
     def read(self, wanted: Sequence[Point], lenient: bool = False) -> Talk[Reading]:

@@ -73,9 +73,9 @@ class Mode:
 class Jumps:
     """A new decimal point or unit, like a damaged reply, mostly shows as a jump in raw values."""
 
-    def __init__(self, codes: Sequence[int], words: Words) -> None:
+    def __init__(self, codes: Sequence[int]) -> None:
         self.codes = codes
-        self.accept(words)
+        self.last: Words = {}
 
     def accept(self, words: Words) -> None:
         self.last = {code: words.get(code) for code in self.codes}

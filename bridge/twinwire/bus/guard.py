@@ -16,6 +16,8 @@ _MEMORY = 3
 """An unanswered request is remembered for this many times `late_reply`."""
 _MOST_REQUESTS = 512
 _JITTER = 0.0005
+_WARY = 60.0
+"""For this long after a lost reply, a double may come just when another is lost."""
 
 
 class _Past(NamedTuple):
@@ -39,6 +41,10 @@ class _Habit:
     spread: float = 0.0
     confusable: bool = False
     """There is more than one such request."""
+
+    @property
+    def latest(self) -> float:
+        return self.seconds + 4 * self.spread + _JITTER
 
     def is_odd(self, seconds: float) -> bool:
         return abs(seconds - self.seconds) > 4 * self.spread + _JITTER
@@ -68,6 +74,7 @@ class Guard:
         self._late_reply, self._gap, self._timeout = late_reply, gap, timeout
         self._rest_until = self.gap_until = -math.inf
         """What is urgent keeps only the device's own gap, and waits for no late reply."""
+        self._missed_at = -math.inf
         self._unanswered: list[_Past] = []
         self._straggler: _Past | None = None
         self._recent: deque[_Heard] = deque(maxlen=_MOST_REQUESTS)
@@ -81,17 +88,24 @@ class Guard:
         return self._rest_until
 
     def missed(self, request: Request, sent: float, now: float, rests: bool = True) -> None:
-        self.gap_until = now + self._gap
+        self._missed_at, self.gap_until = now, now + self._gap
         self._rest_until = now + max(self._late_reply if rests else 0.0, self._gap)
         self._unanswered = [*self._owed(now), _Past(request.frame, request.shape, sent)]
 
     def judge(
-        self, request: Request, reply: bytes, seconds: float, now: float, strays: bytes | None
+        self,
+        request: Request,
+        reply: bytes,
+        seconds: float,
+        now: float,
+        strays: bytes | None,
+        again: bool,
     ) -> Verdict:
         """Whether a reply with a good checksum can be taken.
 
         `strays` are given for a line with recent trouble, where two faults may meet. A reply that
         comes just when the true one is lost shows only by its timing, or by having strayed before.
+        `again` means that an earlier reply to this request was doubted.
         """
         self._rest_until = self.gap_until = now + self._gap
         may_be_late = bool(self._unanswered) and self._may_be_late(request, now)
@@ -110,9 +124,21 @@ class Guard:
             habit.learn(seconds)
         changed, doubled = self._remember(request, reply, now, habit.confusable)
         suspect = strays is not None and changed and habit.confusable and (odd or reply in strays)
-        if may_be_late or doubled or suspect:
+        if may_be_late or (suspect and not again):
             return Verdict(False, wait)
-        return Verdict(True, wait) if odd and early and habit.confusable else _SOUND
+        if doubled and (again or strays or not wait or not self._may_be_equal(request, reply, now)):
+            return Verdict(False, wait)
+        if odd and early and habit.confusable:
+            return Verdict(True, wait)
+        # Were this a double, the true reply would be right behind it.
+        return Verdict(True, max(0.0, habit.latest - seconds)) if doubled else _SOUND
+
+    def _may_be_equal(self, request: Request, reply: bytes, now: float) -> bool:
+        """Whether it says little that two requests have brought the same.
+
+        That is so where most of a reply is the same whatever was asked, if the device loses none.
+        """
+        return len(request.gist(reply)) < len(reply) and now - self._missed_at > _WARY
 
     def _may_be_late(self, request: Request, now: float) -> bool:
         """Whether a different request of this shape is still owed its reply."""

@@ -46,8 +46,8 @@ class Transaction:
             link.guard.missed(request, ended - seconds, ended, rests)
         else:
             self._replied = True
-            strays = line.strays if ended < line.troubled_until and not task.doubts else None
-            sound, wait = link.guard.judge(request, reply, seconds, ended, strays)
+            strays = line.strays if ended < line.troubled_until else None
+            sound, wait = link.guard.judge(request, reply, seconds, ended, strays, task.doubts > 0)
             self.sound = (wait is None or not line.linger(wait + line.gap)) and sound
 
     def conclude(self, stats: BusStats, clock: Clock, retries: int) -> bool:
