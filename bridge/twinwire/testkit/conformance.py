@@ -4,7 +4,6 @@ import random
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from decimal import Decimal
 
 from twinwire.commands.command import Status
 from twinwire.config.devices import KEYS
@@ -14,7 +13,6 @@ from twinwire.driver import (
     BusError,
     Choice,
     Driver,
-    Flag,
     Number,
     Point,
     Request,
@@ -23,6 +21,8 @@ from twinwire.driver.values import to_json
 from twinwire.homeassistant.classes import class_problem
 from twinwire.sim.rig import Rig
 from twinwire.testkit.rigs import rig
+from twinwire.testkit.trial import another_value
+from twinwire.testkit.write_rules import check_write_rules
 
 _TAKEN = {"timestamp", "availability", "set", "result", "history", *Channel}
 _NOISE = b"\xff\xfe\xff"
@@ -37,7 +37,10 @@ def check_driver(driver: type[Driver], device: str = "") -> None:
     if not faults:
         faults += _framing(subject)
         faults += _recovery(subject)
-        faults += _writing(driver, device)
+        first = rig(driver, device)
+        first.settle()
+        faults += _writing(first)
+        faults += check_write_rules(first)
     if faults:
         raise AssertionError("\n".join([f"the {driver.name} driver does not conform:", *faults]))
 
@@ -70,6 +73,11 @@ def _point(point: Point, driver: Driver) -> Iterator[str]:
         yield "is writable, but shares a register with a local point"
     if point.stop is not None and point.backup and point.readable:
         yield "starts and stops something, so it needs backup=False"
+    if point.start_needs and point.stop is None:
+        yield "has start_needs but no stop, so none of its values is a start"
+    for key in point.start_needs:
+        if key not in driver.points:
+            yield f"start_needs names {key}, which is not a point"
     if isinstance(point, Choice):
         options = [name.casefold() for name in point.options.values()]
         if "none" in options or len(set(options)) < len(options):
@@ -142,15 +150,13 @@ def _recovery(subject: Rig) -> Iterator[str]:
         yield "it does not come back online"
 
 
-def _writing(driver: type[Driver], device: str) -> Iterator[str]:
+def _writing(first: Rig) -> Iterator[str]:
     """Each writable point, on a fresh instrument: another value is kept, or refused with cause."""
-    first = rig(driver, device)
-    first.settle()
     assert first.device.description
     for point in first.device.description.points:
         if point.access not in (Access.OPERATOR, Access.EXPERT):
             continue
-        wanted = _another_value(point, first.values().get(point.key))
+        wanted = another_value(point, first.values().get(point.key))
         if wanted is None:
             continue
         opened = replace(first.device.config, writable=frozenset({point.key}))
@@ -160,16 +166,3 @@ def _writing(driver: type[Driver], device: str) -> Iterator[str]:
         by_rule = result.status is Status.REJECTED and "driver failed" not in (result.error or "")
         if not (result.status.succeeded or by_rule):
             yield f"{point.key}: writing {to_json(wanted)} gave {result.status}: {result.error}"
-
-
-def _another_value(point: Point, held: object) -> object:
-    if isinstance(point, Flag):
-        return not held
-    if isinstance(point, Choice):
-        return next((name for name in point.options.values() if name != held), None)
-    if isinstance(point, Number):
-        low, high = point.limits
-        start = held if isinstance(held, int | Decimal) else low or 0
-        step = point.resolution or 1
-        return start + step if high is None or start + step <= high else start - step
-    return None
