@@ -80,7 +80,7 @@ def test_the_proof_outlasts_silence_but_not_the_return_of_the_real_drive():
 
 
 @pytest.mark.parametrize("first", [0, 1])
-@pytest.mark.parametrize("count", [*range(1, 15), 1000])
+@pytest.mark.parametrize("count", [1, 2, 5, 11, 12, *range(19, 26), 1000])
 def test_reads_refused_for_any_stretch_do_not_cost_the_stop(first, count):
     """With `first` = 1 the drive also minds a long read, and answers once before the stretch."""
     subject = running()
