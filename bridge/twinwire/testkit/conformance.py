@@ -12,6 +12,7 @@ from twinwire.driver import (
     Access,
     BusError,
     Choice,
+    Document,
     Driver,
     Number,
     Point,
@@ -73,8 +74,9 @@ def _point(point: Point, driver: Driver) -> Iterator[str]:
         yield "is writable, but shares a register with a local point"
     if point.stop is not None and point.backup and point.readable:
         yield "starts and stops something, so it needs backup=False"
-    if point.start_needs and point.stop is None:
-        yield "has start_needs but no stop, so none of its values is a start"
+    waits = any(isinstance(driver.points.get(key), Document) for key in point.start_needs)
+    if point.start_needs and point.stop is None and not waits:
+        yield "has start_needs but no stop, and names no Document, so they have no effect"
     for key in point.start_needs:
         if key not in driver.points:
             yield f"start_needs names {key}, which is not a point"
