@@ -24,18 +24,24 @@ class Request(NamedTuple):
 
 
 class Changing(ModbusInstrument):
-    """Ten registers that are new at every poll. One that is written holds until the next."""
+    """Ten registers that are new at every poll. One that is written is kept for a few reads."""
 
     def __init__(self, address):
         super().__init__(address)
         self.holding.update(dict.fromkeys(range(REGISTERS), 0))
         self.reads = 0
+        self.kept_until = {}
 
     def read(self, table, start, count):
         if count == REGISTERS:
             self.reads += 1
-            self.holding.update({n: (self.reads + 100 * n) & 0xFFFF for n in range(REGISTERS)})
+            free = (n for n in range(REGISTERS) if self.kept_until.get(n, 0) < self.reads)
+            self.holding.update({n: (self.reads + 100 * n) & 0xFFFF for n in free})
         return super().read(table, start, count)
+
+    def write(self, table, start, values):
+        self.kept_until[start] = self.reads + 3  # The read-back has the shape of a poll.
+        super().write(table, start, values)
 
 
 def _serve(path, pipe):

@@ -16,9 +16,9 @@ class Modbus(Driver):
     max_read = Option(options.integer(1, 125), 125, "The most registers in one read.")
     max_gap = Option(
         options.integer(0, 123),
-        8,
+        0,
         "The most unwanted registers in a row that are read to save a request. "
-        "Use 0 where reading a register has an effect.",
+        "Some devices act on such a read, or leave those registers out and shift the rest.",
     )
     write_function = Option(
         _write_function,

@@ -38,7 +38,9 @@ class Scaled(Driver):
 
 
 def test_a_refused_merged_read_is_split_and_the_split_remembered():
-    subject = settled("\n".join(f"points.r{n}.register = {n}" for n in (100, 102, 103)))
+    subject = settled(
+        "max_gap = 8\n" + "".join(f"points.r{n}.register = {n}\n" for n in (100, 102, 103))
+    )
     subject.instrument.holding.update({100: 1, 102: 2, 103: 3})
     subject.run(5)
     assert subject.values() == {"r100": 1, "r102": 2, "r103": 3}

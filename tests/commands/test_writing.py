@@ -131,7 +131,7 @@ def test_a_bit_is_written_right_after_a_read_of_its_register():
     assert subject.command("pump", "ON").status == "ok"
     at = subject.frames.index(writes(subject)[0])
     assert [frame[:17] for frame in subject.frames[at - 1 : at + 1]] == [
-        "01 03 00 01 00 01",
+        "01 03 00 00 00 03",
         "01 06 00 01 A0 09",
     ]
 
@@ -141,7 +141,7 @@ def test_a_device_with_a_gap_is_not_polled_between_the_read_and_the_write():
     subject.run(1)
     subject.command("pump", "ON")
     own = [frame[:17] for frame in subject.frames if frame.startswith("01")]
-    assert own[own.index("01 06 00 01 00 08") - 1] == "01 03 00 01 00 01"
+    assert own[own.index("01 06 00 01 00 08") - 1] == "01 03 00 00 00 03"
 
 
 def test_a_refusal_is_failed(subject):
@@ -156,10 +156,11 @@ def test_a_refusal_is_failed(subject):
 
 def test_a_clamped_write_is_a_mismatch_after_bounded_re_reads(subject):
     subject.instrument.write = lambda *_: subject.instrument.holding.update({0: 2000})
+    subject.bus.pollers["dut"].stop()
     result = subject.command("level", 300)
     assert (result.status, result.value) == ("mismatch", 200)
-    assert len(writes(subject)) == 1
-    assert subject.frames.count("01 03 00 00 00 01 84 0A") == 4
+    (write,) = writes(subject)
+    assert subject.frames[subject.frames.index(write) + 1 :] == ["01 03 00 00 00 03 05 CB"] * 4
 
 
 def test_a_write_that_is_applied_a_moment_later_is_ok(subject):

@@ -3,12 +3,17 @@
 import logging
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
+from twinwire.bus.knocking import Knocking
+from twinwire.bus.retrying import Retrying
 from twinwire.bus.tasks import Link, Role, Task
 from twinwire.devices.hints import hint
-from twinwire.driver import BusError, Mismatched, NoReply, Pause, Point, Refused, Talk
+from twinwire.driver import BusError, Mismatched, NoReply, Pause, Point, Reading, Talk
+from twinwire.driver.busy import waiting_out
+from twinwire.driver.inquiry import WITNESSES, Inquiry, is_there, why_null
 from twinwire.system.clock import Clock
 
 log = logging.getLogger(__name__)
@@ -17,6 +22,9 @@ PROBE_SPACING = (0.5, 1.0, 2.0, 4.0, 8.0, 10.0)
 FAILED_POLLS = 2
 """After this many in a row, each with its retries, values are null or the device is offline."""
 _LONGEST_BACK_OFF = 60.0
+_IDLE = 0.1
+_REPORT_AGAIN = 3600.0
+"""A point that comes and goes is named in the log at most this often."""
 
 
 @dataclass(eq=False)
@@ -31,6 +39,9 @@ class Group:
     cost: float = 0.0
     """Seconds of wire that it took last."""
 
+    def __post_init__(self) -> None:
+        self.keys = frozenset(point.key for point in self.points)
+
 
 class Poller:
     def __init__(self, link: Link, clock: Clock, schedule: Callable[[Task], None]) -> None:
@@ -39,7 +50,14 @@ class Poller:
         self._tasks: list[Task] = []
         self._groups: list[Group] = []
         self._probes = 0
-        self._reported: set[str] = set()
+        self._reader = self._device.driver.reader
+        self._retrying = Retrying(self._reader, clock, self._spawn, self._read_returned)
+        self._knocking = Knocking(self._device, clock)
+        self._version = -1
+        """Of what the reader has learned, as last followed."""
+        self._left_out: set[str] = set()
+        self._reported: dict[str, float] = {}
+        self._reported_null: set[str] = set()
         self._identity = self._device.identity
 
     @property
@@ -70,7 +88,7 @@ class Poller:
         self._probes = 0
         self._device.lost(error)
 
-    def _spawn(self, work: Callable[[Task], Talk[None]], role: Role, due: float) -> None:
+    def _spawn(self, work: Callable[[Task], Talk[None]], role: Role, due: float) -> Task:
         def talk() -> Talk[None]:
             try:
                 yield from work(task)
@@ -80,51 +98,49 @@ class Poller:
                 self._go_offline(RuntimeError(f"it tried to end the process: {error}"))
 
         task = Task(self.link, role, talk(), due)
-        self._tasks.append(task)
+        self._tasks = [*(each for each in self._tasks if not each.done), task]
         self._schedule(task)
+        return task
 
     def _greet(self, task: Task) -> Talk[None]:
-        device = self._device
-        self._identity = yield from device.driver.identify()
+        device, reader = self._device, self._reader
+        self._identity = yield from waiting_out(device.driver.identify(), reader.passing)
         device.identified(self._identity)
-        groups = self._make_groups()
+        polls = device.polls().items()
+        groups = [Group(points, interval, settings) for (settings, interval), points in polls]
         began = self._clock.now()
-        # Probes take turns among the live groups, in case the device ignores one of them.
-        candidates = [group for group in groups if not group.settings] or groups
-        first = candidates[self._probes % len(candidates)] if candidates else None
-        if first:
-            yield from self._poll(first, first.points, task)
+        if groups:
+            first = yield from self._first_poll(groups, task)
         else:
-            yield from self._knock()
+            yield from self._knocking.knock()
         self._groups, self._probes, self._tasks = groups, 0, []
         for group in groups:
             due = began + group.interval if group is first else began
             role = Role.SWEEP if group.settings else Role.POLL
             self._spawn(partial(self._repeat, group), role, due)
         if not groups:
-            self._spawn(self._keep_knocking, Role.POLL, began + device.config.interval)
+            self._spawn(self._knocking.repeat, Role.POLL, began + device.config.interval)
+        self._follow_lessons()
 
-    def _make_groups(self) -> list[Group]:
-        groups: dict[tuple[bool, float], Group] = {}
-        for point in self._device.polled():
-            interval = self._device.interval_of(point)
-            key = point.setting, interval
-            groups.setdefault(key, Group([], interval, point.setting)).points.append(point)
-        return [groups[key] for key in sorted(groups)]
+    def _first_poll(self, groups: list[Group], task: Task) -> Talk[Group]:
+        """While nothing answers, a probe is one request. Every other one has another shape."""
+        reader, probes = self._reader, self._probes
+        if probes % 2 and not task.spent and (others := reader.shapes.witnesses(None)):
+            read = others[probes // 2 % len(others)]
+            if not (yield from is_there(reader, read)) and not task.spent and self._device.problem:
+                raise self._device.problem
+        if not any(map(self._askable, groups)):
+            reader.shapes.forgive()
+            reader.catch_up()
+        askable = [group for group in groups if self._askable(group)]
+        # Probes take turns among the live groups, in case the device ignores one of them.
+        candidates = [group for group in askable if not group.settings] or askable
+        first = candidates[probes % len(candidates)]
+        yield from self._poll(first, first.points, task, inquire=bool(task.spent or not probes))
+        return first
 
-    def _knock(self) -> Talk[None]:
-        """A device with nothing to read is online while it answers at all."""
-        began = self._clock.now()
-        try:
-            yield self._device.driver.knock()
-        except Refused as refusal:
-            log.debug("%s: answered with %s", self._device.name, refusal)
-        self._device.record({}, began)
-
-    def _keep_knocking(self, task: Task) -> Talk[None]:
-        while True:
-            yield from self._knock()
-            yield Pause(max(1.0, self._device.config.interval))
+    def _askable(self, group: Group) -> list[Point]:
+        return [point for point in group.points if point.key not in self._reader.left_out]
 
     def _repeat(self, group: Group, task: Task) -> Talk[None]:
         device, clock = self._device, self._clock
@@ -135,7 +151,7 @@ class Poller:
                 points = [p for p in points if device.read_at.get(p.key, finished) <= finished]
             try:
                 if points:
-                    yield from self._poll(group, points, task)
+                    yield from self._poll(group, points, task, inquire=group.failures != 1)
             except BusError as error:
                 yield from self._failed(group, error)
                 due = clock.now() + min(2.0 ** min(group.failures, 10) - 2, _LONGEST_BACK_OFF)
@@ -143,24 +159,72 @@ class Poller:
             else:
                 finished = clock.now()
                 due = max((finished if group.settings else due) + group.interval, finished)
+                if not task.spent:  # Nothing was asked, so no time has passed.
+                    due = max(due, finished + _IDLE)
             yield Pause(due - clock.now())
 
-    def _poll(self, group: Group, points: list[Point], task: Task) -> Talk[None]:
-        device = self._device
-        began, task.spent = self._clock.now(), 0.0
-        reading = yield from device.driver.poll(points)
-        for point in points:
-            reading.setdefault(point.key, None)
-        if group.failures >= FAILED_POLLS:
+    def _poll(self, group: Group, points: list[Point], task: Task, inquire: bool) -> Talk[None]:
+        """Without `inquire`, silence is looked into only if the device has just answered."""
+        device, reader, inquiry = self._device, self._reader, None
+        while True:
+            began, task.spent = self._clock.now(), 0.0
+            left_out = reader.left_out
+            asked = [point for point in points if point.key not in left_out] if left_out else points
+            try:
+                reading: Reading = (yield from device.driver.poll(asked)) if asked else {}
+            except BusError as error:
+                inquiry = inquiry or Inquiry(reader, points, partial(_once, task))
+                inquire = inquire or task.spent > 0
+                turn = group.failures // FAILED_POLLS
+                if (yield from inquiry.follow(error, WITNESSES if inquire else 0, turn)):
+                    continue
+                reading = {}
+            break
+        worked = bool(reading)
+        if not reading.keys() >= group.keys:
+            for point in points:
+                reading.setdefault(point.key, None)
+        if not asked and all(point.key in left_out for point in device.polled()):
+            raise left_out[points[0].key]
+        if group.failures >= FAILED_POLLS and worked:
             log.info("%s: %s can be read again", device.name, _names(group.points))
-        group.worked, group.failures, group.cost = True, 0, task.spent
-        if device.identity is self._identity:
+        group.worked, group.failures, group.cost = worked, 0, task.spent
+        if device.identity is self._identity and (asked or self._is_news(reading)):
             device.record(reading, began)
-        for key, refusal in device.driver.reader.refused.items():
-            if key not in self._reported:
-                self._reported.add(key)
-                why = device.driver.explain(refusal)
-                log.warning("%s: %s is null: the device refuses it with %s", device.name, key, why)
+        if reader.shapes.version != self._version and self._groups:
+            self._follow_lessons()
+
+    def _is_news(self, nulls: Reading) -> bool:
+        values = self._device.values
+        return any(key not in values or values[key] is not None for key in nulls)
+
+    def _follow_lessons(self) -> None:
+        device, reader, now = self._device, self._reader, self._clock.now()
+        self._version = reader.shapes.version
+        self._left_out.update(reader.left_out)
+        self._retrying.follow()
+        null = reader.refused.keys() | reader.left_out.keys()
+        for key in sorted(self._reported_null - null):
+            log.info("%s: %s can be read again", device.name, key)
+        self._reported_null &= null
+        for key in sorted(null - self._reported_null):
+            untried = not reader.values_of([device.points[key]]) & reader.shapes.failures.keys()
+            if not untried and now - self._reported.get(key, -math.inf) > _REPORT_AGAIN:
+                self._reported[key] = now
+                self._reported_null.add(key)
+                log.warning("%s: %s is null: %s", device.name, key, why_null(device.driver, key))
+
+    def _read_returned(self) -> Talk[None]:
+        """Points that answer again get their values at once, as their next poll may be far off."""
+        device, began = self._device, self._clock.now()
+        back = self._left_out - self._reader.left_out.keys()
+        self._left_out -= back
+        if points := [p for group in self._groups for p in group.points if p.key in back]:
+            with suppress(BusError):
+                reading = yield from device.driver.read(points)
+                if device.identity is self._identity:
+                    device.record(reading, began)
+        self._follow_lessons()
 
     def _failed(self, group: Group, error: BusError) -> Talk[None]:
         """Note a failed poll. Raises BusError if it is the device that fails, not these points."""
@@ -170,12 +234,13 @@ class Poller:
         self._device.forget(point.key for point in group.points)
         if group.failures < FAILED_POLLS:
             return
-        sound = [other for other in self._groups if other.worked and not other.failures]
+        others = (other for other in self._groups if other.worked and not other.failures)
+        sound = [point for other in others for point in self._askable(other)]
         if not sound:
             raise error
         if group.failures == FAILED_POLLS:
             if isinstance(error, NoReply):
-                yield from self._device.driver.read(sound[0].points[:1])
+                yield from self._device.driver.read(sound[:1])
             log.warning("%s: %s cannot be read: %s", self._device.name, _names(group.points), error)
 
     def _go_offline(self, error: Exception) -> None:
@@ -187,6 +252,14 @@ class Poller:
         device.lost(error.with_traceback(None))
         self._probes += 1
         self.start(PROBE_SPACING[min(self._probes, len(PROBE_SPACING)) - 1])
+
+
+def _once(task: Task, talk: Talk[bool]) -> Talk[bool]:
+    task.retries = False
+    try:
+        return (yield from talk)
+    finally:
+        task.retries = True
 
 
 def _kind(problem: Exception | None) -> object:

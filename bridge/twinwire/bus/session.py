@@ -13,6 +13,8 @@ from twinwire.commands.unfinished import Store
 from twinwire.config import BusConfig, DeviceConfig
 from twinwire.devices.device import Device
 from twinwire.driver import Point, Reading, Talk
+from twinwire.driver.busy import waiting_out
+from twinwire.driver.inquiry import read_all
 from twinwire.system.clock import Clock
 
 T = TypeVar("T")
@@ -63,12 +65,13 @@ class Session:
     def identify(self, name: str) -> Device:
         """Do this first. Raises BusError or Mismatched."""
         device = self.devices[name]
-        device.identified(converse(self.bus, device, device.driver.identify()))
+        talk = waiting_out(device.driver.identify(), device.driver.reader.passing)
+        device.identified(converse(self.bus, device, talk))
         device.online = True
         return device
 
     def read(self, device: Device, points: Sequence[Point]) -> Reading:
-        return converse(self.bus, device, device.driver.read(points))
+        return converse(self.bus, device, read_all(device.driver, points))
 
     def submit(self, device: Device, point: str, payload: bytes) -> list[Result]:
         """Gives the list that the command's result is put into."""

@@ -24,7 +24,7 @@ class Role(Enum):
     SWEEP = "sweep"
     """A poll that goes to the back of the queue after each request, as settings do."""
     PROBE = "probe"
-    """Of a device that is offline: no retries, and a small share of a busy bus."""
+    """Of a device or a point that does not answer. It gets a small share of a busy bus."""
     TOOL = "tool"
     """Reads that somebody at the command line waits for."""
     COMMAND = "command"
@@ -46,6 +46,8 @@ class Task:
     excuses: int = 0
     has_read: bool = False
     """Its last request was a read, so a write that follows must follow at once."""
+    retries: bool = True
+    """False while it asks what may well get no reply."""
     spent: float = 0.0
     done: bool = False
 

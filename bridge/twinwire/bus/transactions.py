@@ -71,7 +71,8 @@ class Transaction:
         else:
             task.failures += 1
             patient = task.link.device.online or task.role in (Role.COMMAND, Role.TOOL)
-            if patient and not (self._request.writes or task.urgent) and task.failures <= retries:
+            once = self._request.writes or task.urgent or not task.retries
+            if patient and not once and task.failures <= retries:
                 return False
         task.has_read = not self._request.writes
         task.tell(outcome)

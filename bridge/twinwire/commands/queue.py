@@ -15,6 +15,7 @@ from twinwire.commands.unfinished import Marks
 from twinwire.commands.writing import Write
 from twinwire.devices.device import Device
 from twinwire.driver import Request, Talk, quote
+from twinwire.driver.busy import waiting_out
 from twinwire.system.clock import Clock
 
 log = logging.getLogger(__name__)
@@ -56,7 +57,8 @@ class Turn:
                 ending = yield from Stop(device, command, queue.clock, written).run(queue.retries)
             else:
                 write = Write(device, command, queue.clock, written)
-                ending = yield from write.run(queue.retries, queue.budget, queue.marks)
+                talk = write.run(queue.retries, queue.budget, queue.marks)
+                ending = yield from waiting_out(talk, device.driver.reader.passing)
         except Stop.NotYet as why:
             queue.report(self, Event.CUT_OFF, str(why))
         except Exception as error:

@@ -18,13 +18,13 @@ from twinwire.driver import (
     Value,
     quote,
 )
+from twinwire.driver.busy import BUSY_PAUSES
 from twinwire.system.clock import Clock
 
 SETTLING = (0.1, 0.3, 0.6)
 """Pauses before reading again, for instruments that apply a write a moment later."""
 STILL_WORKING = (*SETTLING, 1.0, 1.0, 2.0)
 """The same, after the instrument has said that it needs time."""
-BUSY_PAUSES = (0.05, 0.1, 0.25, 0.5, 1.0, 1.0)
 _ACKNOWLEDGE, _BUSY = 5, 6
 
 

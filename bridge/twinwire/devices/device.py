@@ -73,9 +73,17 @@ class Device:
         usual = self.config.settings_interval if point.setting else self.config.interval
         return usual if point.interval is None else point.interval
 
+    def polls(self) -> dict[tuple[bool, float], list[Point]]:
+        """The points that are polled together, by whether they are settings, and by interval."""
+        polls: dict[tuple[bool, float], list[Point]] = {}
+        for point in self.polled():
+            polls.setdefault((point.setting, self.interval_of(point)), []).append(point)
+        return dict(sorted(polls.items()))
+
     def identified(self, identity: Identity) -> None:
         """Start afresh with what the driver has learned."""
         self.driver.refresh()
+        self.driver.reader.follow(self.polls().values())
         self._adopt(identity)
         self.is_identified, self.stranger = True, identity.read_only
 

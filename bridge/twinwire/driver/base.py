@@ -23,8 +23,16 @@ from twinwire.driver.reader import Reader
 from twinwire.driver.registers import Register
 from twinwire.driver.simulated import Instrument, ModbusInstrument
 from twinwire.driver.values import Incomplete, Reading, Rejected, Value
-from twinwire.modbus.frames import BUSY, EXCEPTIONS, Read, Table, WriteMany, WriteOne
-from twinwire.modbus.planning import Span
+from twinwire.modbus.frames import (
+    BUSY,
+    DEVICE_FAILURE,
+    EXCEPTIONS,
+    Read,
+    Table,
+    WriteMany,
+    WriteOne,
+)
+from twinwire.modbus.planning import Limits, Span
 from twinwire.wire import BusError, Refused, Request, Talk
 
 _read = lru_cache(maxsize=2048)(Read)  # The same few frames go out for years.
@@ -48,7 +56,7 @@ class Driver:
     """The serial settings of a new instrument, for scans and hints."""
     exceptions: ClassVar[Mapping[int, str]] = EXCEPTIONS
     busy: ClassVar[Container[int]] = BUSY
-    """Exception codes that mean "not now". Any other has a merged read split for good."""
+    """Exception codes that mean "not now", and are waited out."""
     scan_options: ClassVar[Sequence[Mapping[str, Any]]] = ({},)
     """A scan tries `recognise` with each of these sets of options."""
     POINTS: ClassVar[Sequence[Point]] = ()
@@ -62,7 +70,10 @@ class Driver:
     read_limit: int = 125
     """The most words in one read."""
     hole_limit: int = 8
-    """The most unwanted registers in a row that are read to save a request."""
+    """The most unwanted registers in a row that are read to save a request.
+
+    It is for the driver's own points. It holds for the user's only if the driver has none.
+    """
     boundaries: Iterable[int] = ()
     """Addresses that no read may run into from below."""
     store_function: int | None = None
@@ -73,6 +84,7 @@ class Driver:
         self.address = setup.address
         self._stop_words: dict[Span, Sequence[int]] = {}
         """The last words of registers in which a stop is a bit."""
+        self.reader = Reader(self.fetch, self._passing_codes())
         self.configure()
         self.refresh()
 
@@ -112,8 +124,13 @@ class Driver:
 
         Override this to supply points that have no register.
         """
-        fetch = self._fetch_and_keep if self._stop_bits else self.fetch
-        return self.reader.read(points, fetch, self.busy)
+        return self.reader.read(points)
+
+    def _passing_codes(self) -> frozenset[int]:
+        """A device failure may be over in a moment, if that is what the family means by 4."""
+        standard = self.exceptions.get(DEVICE_FAILURE) == EXCEPTIONS[DEVICE_FAILURE]
+        busy = frozenset(code for code in range(256) if code in self.busy)
+        return busy | {DEVICE_FAILURE} if standard else busy
 
     def _fetch_and_keep(self, span: Span) -> Talk[Sequence[int]]:
         words = yield from self.fetch(span)
@@ -167,7 +184,7 @@ class Driver:
     def _around(self, register: Register, is_stop: bool) -> Talk[Sequence[int]]:
         """The register's present words. If they cannot be read, a stop takes the last known."""
         try:
-            return (yield from self._fetch_and_keep(register.span))
+            return (yield from self.reader.words(register.span))
         except BusError:
             if is_stop and register.bit is None:
                 return ()
@@ -250,7 +267,19 @@ class Driver:
             for point in self.points.values()
             if point.stop is not None and point.register and point.register.bit is not None
         }
-        self.reader = Reader(self.points, self.read_limit, self.hole_limit, self.boundaries)
+        self._prepare_reader()
+
+    def _prepare_reader(self) -> None:
+        """Nobody has vouched for the reads around a user's points, so they get the most care."""
+        extra = {point.key for point in self.setup.extra}
+        spans = {key: point.register.span for key, point in self.points.items() if point.register}
+        own = {span for key, span in spans.items() if key not in extra}
+        users = {span for key, span in spans.items() if key in extra} - own
+        gapless = users if len(self.points) > len(extra) else ()
+        limits = Limits(self.read_limit, self.hole_limit, frozenset(self.boundaries), gapless)
+        arranges_its_reads = type(self).read is not Driver.read
+        self.reader.fetch = self._fetch_and_keep if self._stop_bits else self.fetch
+        self.reader.declare(self.points, limits, users if arranges_its_reads else users | own)
 
     def registers(self) -> list[Register]:
         return [point.register for point in self.points.values() if point.register]

@@ -60,7 +60,7 @@ class Number(Point):
         return Decimal(self.offset)
 
     @cached_property
-    def _plain(self) -> bool:
+    def unscaled(self) -> bool:
         return self._scale == 1 and self._offset == 0 and not self.decimals
 
     @cached_property
@@ -89,7 +89,7 @@ class Number(Point):
 
     def from_raw(self, raw: Raw, reading: Reading) -> int | Decimal | None:
         assert not isinstance(raw, str)
-        if self._plain:
+        if self.unscaled:
             return raw
         scale = self._live_scale(reading)
         if scale is None:

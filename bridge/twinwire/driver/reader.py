@@ -1,17 +1,23 @@
-"""Turns a set of points into as few reads as the device allows, and the replies into values."""
+"""Turns a set of points into the reads that the device answers, and the replies into values."""
 
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple, TypeAlias
 
-from twinwire.driver.codecs import Raw
+from twinwire.driver.blocks import Block, is_its_raw_value
 from twinwire.driver.points import Point
 from twinwire.driver.registers import Register
+from twinwire.driver.shapes import Reads, Shapes
 from twinwire.driver.values import Reading
-from twinwire.modbus.frames import Table
-from twinwire.modbus.planning import Span, merge, split_point
-from twinwire.wire import Refused, Talk
+from twinwire.modbus.frames import Bits, Table
+from twinwire.modbus.planning import Limits, Span
+from twinwire.wire import BusError, NoReply, Refused, Talk
+
+Fetch: TypeAlias = Callable[[Span], Talk[Sequence[int]]]
 
 _MOST_PLANS = 64
+_ROUNDS_FROM_0 = 3
+_key = attrgetter("key")
 
 
 def with_needs(wanted: Iterable[Point], points: Mapping[str, Point]) -> list[Point]:
@@ -29,86 +35,229 @@ def with_needs(wanted: Iterable[Point], points: Mapping[str, Point]) -> list[Poi
     return list(ordered.values())
 
 
-@dataclass(frozen=True)
-class _Read:
-    span: Span
-    members: tuple[tuple[str, Register, slice], ...]
+class _Plan(NamedTuple):
+    blocks: list[Block]
+    worked_on: list[Point]
+    """The points whose value is not just their raw value, each after what it needs."""
 
 
 class Reader:
-    """Keeps the plans of one device, and the splits that its refusals have taught."""
+    """Reads the points of one device. `passing` holds the exception codes that may not last."""
 
-    def __init__(
-        self, points: Mapping[str, Point], max_read: int, max_gap: int, boundaries: Iterable[int]
-    ) -> None:
-        self._points = points
-        self._max_read, self._max_gap = max_read, max_gap
-        self._cuts = {(table, address) for address in boundaries for table in Table}
-        self._plans: dict[tuple[str, ...], tuple[list[Point], list[_Read]]] = {}
+    def __init__(self, fetch: Fetch, passing: Container[int]) -> None:
+        self.shapes = Shapes()
+        self.fetch, self.passing = fetch, passing
         self.refused: dict[str, Refused] = {}
         """The points that the device would not give when last asked."""
+        self.left_out: dict[str, BusError] = {}
+        """The points that a poll should not ask for, as it would only wait."""
+        self.last_failed: tuple[BusError, Span] | None = None
+        """The last error that `read` raised, and the read that met it."""
+        self.declare({}, self.shapes.limits, ())
 
-    def read(
-        self,
-        wanted: Sequence[Point],
-        fetch: Callable[[Span], Talk[Sequence[int]]],
-        busy: Container[int],
-    ) -> Talk[Reading]:
-        points, plan = self._plan(wanted)
-        raws: dict[str, Raw | None] = {}
-        reads = plan[::-1]
-        while reads:
-            read = reads.pop()
-            try:
-                words = yield from fetch(read.span)
-            except Refused as refusal:
-                if refusal.code in busy:
-                    raise
-                reads += self._split(read, refusal)[::-1]
-                continue
-            for key, register, part in read.members:
-                raws[key] = register.decode(words[part])
-        if self.refused:
-            self.refused = {key: why for key, why in self.refused.items() if key not in raws}
-            if points and not raws:
-                raise self.refused[points[0].key].with_traceback(None)
-        reading: Reading = {}
-        for point in points:
-            reading[point.key] = point.decode(raws.get(point.key), reading)
+    def declare(self, points: Mapping[str, Point], limits: Limits, fussy: Container[Span]) -> None:
+        """`fussy` values are only ever asked for in the reads of their polls."""
+        self._points, self._fussy = points, fussy
+        self._plans: dict[tuple[str, ...], _Plan] = {}
+        self._heeds_start: set[Table] = set()
+        self.shapes.limits = limits
+        self.shapes.declared = {
+            p.register.span for p in points.values() if p.readable and p.register
+        }
+        self.follow([])
+
+    def follow(self, polls: Iterable[Sequence[Point]]) -> None:
+        """Say which points are polled together."""
+        self._polls = list(polls)
+        self.shapes.groups = [self.values_of(points) for points in self._polls]
+        self._version = -1
+        self.catch_up()
+
+    def values_of(self, wanted: Iterable[Point]) -> set[Span]:
+        return {p.register.span for p in with_needs(wanted, self._points) if p.register}
+
+    def catch_up(self) -> None:
+        """Follow what `shapes` has learned."""
+        shapes = self.shapes
+        if self._version == shapes.version:
+            return
+        self._version, self._plans = shapes.version, {}
+        refused, left_out = {}, {}
+        for point in self._points.values() if shapes.failures or shapes.untried else ():
+            failure = shapes.failures.get(point.register.span) if point.register else None
+            if failure and isinstance(failure.error, Refused):
+                refused[point.key] = failure.error
+            if error := next(filter(None, map(shapes.left_out, self.values_of([point]))), None):
+                left_out[point.key] = error
+        self.refused, self.left_out = refused, left_out  # Other threads look at these.
+
+    def read(self, wanted: Sequence[Point]) -> Talk[Reading]:
+        """A point that the device refuses is null. Raises BusError for anything else."""
+        keys = tuple(map(_key, wanted))
+        if (plan := self._plans.get(keys)) is None:
+            plan = self._plan(keys, wanted)
+        reading: dict[str, Any] = {}
+        refused: list[Block] = []
+        yield from self._take(plan.blocks, reading, refused)
+        if refused:
+            if not reading and (failure := self.shapes.failures.get(refused[0].span)):
+                self.last_failed = failure.error, refused[0].span
+                raise failure.error.with_traceback(None)
+            reading |= {key: None for block in refused for key, _ in block.members}
+        for point in plan.worked_on:
+            reading[point.key] = point.decode(reading[point.key], reading)
         return reading
 
-    def _plan(self, wanted: Sequence[Point]) -> tuple[list[Point], list[_Read]]:
-        keys = tuple([point.key for point in wanted])
-        if keys not in self._plans:
-            if len(self._plans) >= _MOST_PLANS:
-                self._plans.clear()
-            points = [point for point in with_needs(wanted, self._points) if point.register]
-            registers = {point.key: point.register for point in points if point.register}
-            self._plans[keys] = points, self._reads(registers)
-        return self._plans[keys]
+    def words(self, value: Span) -> Talk[Sequence[int]]:
+        """The words of one value, from the read that its poll would make."""
+        (read,) = self._reads({value}, self._polls_of(()))
+        try:
+            return (yield from self.fetch(read))[read.part(value)]
+        except BusError as error:
+            if read == value or (isinstance(error, NoReply) and read in self.shapes.answered):
+                raise
+        return (yield from self.fetch(value))
 
-    def _reads(self, registers: Mapping[str, Register]) -> list[_Read]:
-        values = [register.span for register in registers.values()]
-        left = dict(registers)
-        reads = []
-        # From the last, so that a value inside a longer one stays on its own side of a cut.
-        for span in reversed(merge(values, self._max_read, self._max_gap, self._cuts)):
-            members = tuple(
-                (key, register, span.part(register.span))
-                for key, register in left.items()
-                if span.covers(register.span)
-            )
-            for key, _, _ in members:
-                del left[key]
-            reads.append(_Read(span, members))
-        return reads[::-1]
+    # Planning
 
-    def _split(self, read: _Read, refusal: Refused) -> list[_Read]:
-        registers = {key: register for key, register, _ in read.members}
-        cut = split_point([register.span for register in registers.values()])
-        if cut is None or (read.span.table, cut) in self._cuts:
-            self.refused = self.refused | dict.fromkeys(registers, refusal)
+    def _plan(self, keys: tuple[str, ...], wanted: Sequence[Point]) -> _Plan:
+        if len(self._plans) >= _MOST_PLANS:
+            self._plans.clear()
+        points = [point for point in with_needs(wanted, self._points) if point.register]
+        members = [(point.key, point.register) for point in points if point.register]
+        reads = self._reads({register.span for _, register in members}, self._polls_of(keys))
+        worked_on = [point for point in points if not is_its_raw_value(point)]
+        plan = self._plans[keys] = _Plan(_blocks(reads, members), worked_on)
+        return plan
+
+    def _polls_of(self, keys: Collection[str]) -> list[Collection[Span]]:
+        """The values of each poll; first of those polls that are for these points."""
+        asked, polls = set(keys), zip(self._polls, self.shapes.groups, strict=True)
+        ordered = sorted(polls, key=lambda poll: asked.isdisjoint(map(_key, poll[0])))
+        return [values for _, values in ordered]
+
+    def _reads(self, values: set[Span], polls: Iterable[Collection[Span]]) -> Reads:
+        reads: Reads = {}
+        for polled in polls:
+            if any(value in self._fussy for value in values.intersection(polled)):
+                for read, own in self.shapes.reads(polled).items():
+                    taken = [value for value in own if value in values]
+                    if read not in self.shapes.avoided and any(v in self._fussy for v in taken):
+                        reads.setdefault(read, []).extend(taken)
+                        values = values.difference(taken)
+        for read, own in self.shapes.reads(values).items():
+            reads.setdefault(read, []).extend(own)
+        return dict(sorted(reads.items()))
+
+    # Asking
+
+    def _take(self, blocks: list[Block], raws: dict[str, Any], refused: list[Block]) -> Talk[None]:
+        for block in blocks:
+            try:
+                words = yield from self.fetch(block.span)
+                if not block.settled:
+                    words = yield from self._study(block, words)
+            except BusError as error:
+                yield from self._take(
+                    (yield from self._instead(block, error, refused)), raws, refused
+                )
+            else:
+                block.decode(words, raws)
+
+    def _instead(self, block: Block, error: BusError, refused: list[Block]) -> Talk[list[Block]]:
+        """What to ask in the place of a read that has failed. Raises if that is not yet known."""
+        shapes, read, values = self.shapes, block.span, block.values
+        alone = shapes.reads(values)
+        if not isinstance(error, Refused) or error.code in self.passing:
+            # A tool that has not polled cannot know that the poll's read is answered.
+            if read in alone or read in shapes.answered:
+                shapes.avoid(set())  # Shorter reads do no better.
+                self.catch_up()
+                self.last_failed = error, read
+                raise error
+            shapes.avoid(shapes.avoided | {read})
+        elif (known := shapes.failures.get(read)) and str(known.error) == str(error):
+            refused.append(block)
             return []
-        self._cuts.add((read.span.table, cut))
-        self._plans.clear()
-        return self._reads(registers)
+        else:
+            shapes.setbacks += 1
+            own = values if read in alone else shapes.polled().get(read, values)
+            shapes.note_failure(read, own, error, costly=False)
+            if read in shapes.failures and read in self._fussy:
+                yield from self._try_wider(read)
+            alone = shapes.reads(values)
+            if read in alone and read in shapes.failures:
+                refused += _blocks({read: alone.pop(read)}, block.members)
+        self.catch_up()
+        return _blocks(alone, block.members)
+
+    def _try_wider(self, value: Span) -> Talk[None]:
+        for read in self.shapes.wider(value):
+            try:
+                yield from self.fetch(read)
+            except Refused:
+                continue
+            except NoReply:
+                return
+            self.shapes.note_answer(read)
+            self.shapes.widen([value], read)
+            return
+
+    def _study(self, block: Block, words: Sequence[int]) -> Talk[Sequence[int]]:
+        span = block.span
+        if not block.answered:
+            block.answered = True
+            self.shapes.note_answer(span)
+            self.catch_up()
+        if (
+            not isinstance(words, Bits)
+            or not 0 < span.start < span.end <= words.room
+            or span.table in self._heeds_start
+        ):
+            block.settled = True
+        elif words.starting_at(span.start) != words:
+            return (yield from self._check_start(span, words))
+        return words
+
+    def _check_start(self, span: Span, bits: Bits) -> Talk[Sequence[int]]:
+        """Some relay boards answer any read with their bits from 0, and this reply could be one.
+
+        Such a board gives the same reply to a read from 0. Any other device does not.
+        """
+        from_0, silences = Span(span.table, 0, span.end), 0
+        for _ in range(_ROUNDS_FROM_0):
+            try:
+                other = yield from self.fetch(from_0)
+            except Refused as refusal:
+                if refusal.code in self.passing:
+                    raise
+                break
+            except NoReply:
+                other, silences = None, silences + 1
+            before, again = bits, (yield from self.fetch(span))
+            assert isinstance(again, Bits)
+            bits = again
+            if bits.starting_at(span.start) == bits:
+                return bits
+            if isinstance(other, Bits) and bits.whole == before.whole:
+                if other.whole != bits.whole:
+                    break
+                bank = Span(span.table, 0, bits.room)
+                for value in filter(bank.covers, self.shapes.declared):
+                    self.shapes.widen([value], Span(span.table, 0, value.end))
+                self.catch_up()
+                return other[span.start :]
+        else:
+            if silences < _ROUNDS_FROM_0:  # The bits keep changing, which proves nothing.
+                return (yield from self.fetch(from_0))[span.start :]
+        self._heeds_start.add(span.table)
+        return bits
+
+
+def _blocks(reads: Reads, members: Iterable[tuple[str, Register]]) -> list[Block]:
+    homes = {value: read for read, values in reads.items() for value in values}
+    own: dict[Span, list[tuple[str, Register]]] = {read: [] for read in reads}
+    for key, register in members:
+        if read := homes.get(register.span):
+            own[read].append((key, register))
+    return [Block(read, each) for read, each in own.items()]

@@ -17,6 +17,7 @@ EXCEPTIONS = {
     6: "busy",
 }
 BUSY = frozenset({5, 6})
+DEVICE_FAILURE = 4
 NO_PATH, TARGET_SILENT = 10, 11
 _GATEWAY = {NO_PATH: "the gateway has no path to it", TARGET_SILENT: "the gateway got no reply"}
 
@@ -94,6 +95,16 @@ def unpack_bits(data: bytes, count: int) -> tuple[int, ...]:
     return tuple(number >> index & 1 for index in range(count))
 
 
+class Bits(tuple[int, ...]):
+    """The bits that were asked for. `whole` is all `room` bits of the reply, with its padding."""
+
+    whole: int
+    room: int
+
+    def starting_at(self, start: int) -> tuple[int, ...]:
+        return tuple(self.whole >> index & 1 for index in range(start, start + len(self)))
+
+
 class ModbusRequest(Request):
     """Any function. `expect` is how the reply's data must begin; `length` is all of its data."""
 
@@ -154,7 +165,11 @@ class Read(ModbusRequest):
         self._bits = table.holds_bits
 
     def interpret(self, data: bytes) -> tuple[int, ...]:
-        return unpack_bits(data[1:], self.count) if self._bits else unpack_words(data[1:])
+        if not self._bits:
+            return unpack_words(data[1:])
+        bits = Bits(unpack_bits(data[1:], self.count))
+        bits.whole, bits.room = int.from_bytes(data[1:], "little"), 8 * data[0]
+        return bits
 
     def __str__(self) -> str:
         last = f"-{self.start + self.count - 1}" if self.count > 1 else ""

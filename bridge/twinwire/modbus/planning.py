@@ -7,6 +7,7 @@ from itertools import pairwise
 from twinwire.modbus.frames import Table
 
 BITS_PER_WORD = 16
+_BANKS = (8, 16, 32)
 
 
 @dataclass(frozen=True, order=True)
@@ -33,40 +34,73 @@ class Span:
     def joined(self, other: "Span") -> "Span":
         return Span(self.table, self.start, max(self.end, other.end) - self.start)
 
+    def evened(self) -> "Span":
+        """The least span around this one with an even start and count."""
+        start = self.start - self.start % 2
+        return Span(self.table, start, self.end + self.end % 2 - start)
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_read: int
+    """The most words in a read."""
+    max_gap: int
+    """The most unwanted registers in a row that a read may skip."""
+    boundaries: Container[int] = ()
+    """Addresses that no read may run into from below."""
+    gapless: Container[Span] = ()
+    """Values that are no reason to read an unwanted register."""
+
+    def allow(self, read: Span) -> bool:
+        inside = range(read.start + 1, read.end)
+        return self.holds(read) and not any(address in self.boundaries for address in inside)
+
+    def holds(self, read: Span) -> bool:
+        return read.count <= self.max_read * (BITS_PER_WORD if read.table.holds_bits else 1)
+
 
 def merge(
-    values: Iterable[Span], max_read: int, max_gap: int, cuts: Container[tuple[Table, int]]
+    values: Iterable[Span], limits: Limits, cuts: Container[tuple[Table, int]] = ()
 ) -> list[Span]:
-    """Reads that cover the values, each value whole within one read.
+    """Reads that cover the values, each value whole within one read. `cuts` are more boundaries."""
+    wanted = set(values)
+    gapless = {value for value in wanted if value in limits.gapless}
+    reads = _join(wanted - gapless, limits, limits.max_gap, cuts)
+    return _join({*reads, *gapless}, limits, 0, cuts) if gapless else reads
 
-    A read holds at most `max_read` words, skips at most `max_gap` unwanted registers in a row,
-    and never runs into an address in `cuts` from below.
-    """
+
+def _join(
+    spans: Iterable[Span], limits: Limits, max_gap: int, cuts: Container[tuple[Table, int]]
+) -> list[Span]:
     reads: list[Span] = []
-    for value in sorted(set(values)):
-        if reads and _fits(reads[-1], value, max_read, max_gap, cuts):
-            reads[-1] = reads[-1].joined(value)
-        else:
-            reads.append(value)
+    checked = 0  # No boundary lies between the last read's start and this address.
+    for span in sorted(spans):
+        if reads and reads[-1].table is span.table and span.start - reads[-1].end <= max_gap:
+            joined, between = reads[-1].joined(span), range(checked + 1, span.start + 1)
+            if limits.holds(joined) and not any(
+                address in limits.boundaries or (span.table, address) in cuts for address in between
+            ):
+                reads[-1], checked = joined, span.start
+                continue
+        reads.append(span)
+        checked = span.start
     return reads
 
 
-def _fits(
-    read: Span, value: Span, max_read: int, max_gap: int, cuts: Container[tuple[Table, int]]
-) -> bool:
-    if read.table is not value.table or value.start - read.end > max_gap:
-        return False
-    limit = max_read * BITS_PER_WORD if read.table.holds_bits else max_read
-    between = range(read.start + 1, value.start + 1)
-    return value.end - read.start <= limit and not any((read.table, a) in cuts for a in between)
+def whole_banks(bits: Span) -> list[Span]:
+    """All the relays or inputs of the usual sizes of board that have these bits."""
+    return [Span(bits.table, 0, size) for size in _BANKS if bits.end <= size]
 
 
 def split_point(values: Sequence[Span]) -> int | None:
-    """Where to cut a refused read: at its widest hole, else mid-way. None for a single value."""
+    """Where to cut a refused read: at its widest hole, else mid-way. None for a single value.
+
+    An even address is better, as meters of 32-bit values refuse half of one.
+    """
     ordered = sorted({value.start: value for value in sorted(values)}.values())
     middle = len(ordered) / 2
     choices = [
-        (max(0, after.start - before.end), -abs(index - middle), after.start)
+        (max(0, after.start - before.end), after.start % 2 == 0, -abs(index - middle), after.start)
         for index, (before, after) in enumerate(pairwise(ordered), 1)
     ]
-    return max(choices)[2] if choices else None
+    return max(choices)[-1] if choices else None

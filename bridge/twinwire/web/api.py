@@ -107,7 +107,9 @@ class Api:
             keys = reads.keys_of(device.config, _names(call, "points"))
         except ValueError as error:
             raise _Refusal(str(error)) from None
-        talk = reads.read_points(device.config, keys, "live" in call.query, bus.clock)
+        talk = reads.read_points(
+            device.config, keys, "live" in call.query, bus.clock, device.driver
+        )
         return _ask(bus, device, talk)
 
     def _registers(self, call: Call) -> Mapping[str, object]:

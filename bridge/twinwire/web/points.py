@@ -3,6 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from twinwire.driver import Certainty, Choice, Document, Driver, Flag, Number, Point, Text, Value
+from twinwire.driver.inquiry import why_null
 from twinwire.driver.values import to_json
 
 _KINDS = {Number: "number", Flag: "flag", Choice: "choice", Text: "text", Document: "document"}
@@ -44,6 +45,6 @@ def point_report(
         report["alarm"] = True
     if with_note and point.note:
         report["note"] = point.note
-    if value is None and (refusal := driver.reader.refused.get(point.key)):
-        report["problem"] = f"the device refuses it with {driver.explain(refusal)}"
+    if value is None and (problem := why_null(driver, point.key)):
+        report["problem"] = problem
     return report

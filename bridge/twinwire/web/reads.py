@@ -11,6 +11,8 @@ from twinwire.config.devices import find_point
 from twinwire.devices.device import Device
 from twinwire.devices.hints import hint
 from twinwire.driver import ABSENT, Driver, Reading, Refused, Span, Stream, Talk, quote
+from twinwire.driver.busy import waiting_out
+from twinwire.driver.inquiry import read_all
 from twinwire.driver.options import suggest
 from twinwire.system.clock import Clock, timestamp
 from twinwire.web.points import PointReport, point_report
@@ -57,16 +59,23 @@ def check_span(span: Span) -> Span:
 
 
 def read_points(
-    config: DeviceConfig, keys: Sequence[str], only_live: bool, clock: Clock
+    config: DeviceConfig,
+    keys: Sequence[str],
+    only_live: bool,
+    clock: Clock,
+    polling: Driver | None = None,
 ) -> Talk[Readout]:
     """The points of `keys`, or else all that the instrument has. Raises Unreadable."""
     device = Device(config, clock, lambda event: None)
+    if polling:
+        device.driver.reader.shapes.inherit(polling.reader.shapes)
     try:
-        device.identified((yield from device.driver.identify()))
+        passing = device.driver.reader.passing
+        device.identified((yield from waiting_out(device.driver.identify(), passing)))
         readable = {p.key: p for p in device.polled() if not isinstance(p, Stream)}
         wanted = keys or [key for key, p in readable.items() if not (only_live and p.setting)]
         points = [readable[key] for key in wanted if key in readable]
-        reading = (yield from device.driver.read(points)) if points else {}
+        reading = (yield from read_all(device.driver, points)) if points else {}
     except Exception as error:
         raise Unreadable(hint(device, error)) from None
     _check_scale(device, reading)
@@ -103,7 +112,7 @@ def read_words(config: DeviceConfig, span: Span, clock: Clock) -> Talk[list[int 
     try:
         for start in range(span.start, span.end, driver.read_limit):
             part = Span(span.table, start, min(driver.read_limit, span.end - start))
-            words += yield from _fetch(driver, part, refusals)
+            words += yield from waiting_out(_fetch(driver, part, refusals), driver.reader.passing)
     except Exception as error:
         raise Unreadable(hint(device, error)) from None
     if all(word is None for word in words):
