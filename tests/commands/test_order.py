@@ -231,3 +231,18 @@ def test_the_log_gives_the_frames_of_a_write_that_did_not_take(subject, caplog):
     burst(subject, "speed=5")
     assert "sent for speed: write 0 = 5 (06H) (mismatch: the instrument holds 100" in caplog.text
     assert "wrote" not in caplog.text
+
+
+def test_a_driver_that_learns_where_its_stop_goes_is_identified_first_if_it_can_be():
+    class Learner(Drive):
+        def identify(self):
+            identity = yield from super().identify()
+            self.control = Holding(1)
+            return identity
+
+        def write(self, point, value):
+            return self.store(self.control, [point.to_raw(value)])
+
+    subject = rig(Learner, "writable = true")
+    assert subject.command("run", "stop").status == "ok"
+    assert written(subject) == [(1, 0)]

@@ -133,7 +133,7 @@ def scaled(self, points):
         ),
         (
             {"identify": identify, "write": only_if(lambda self, _: self.known)},
-            "not written when the device has not been polled yet",
+            "not written when the device has never answered",
         ),
         (
             {"write": only_if(lambda self, _: next(self.count) < 5)},

@@ -57,10 +57,15 @@ class Stop(Steps):
             raise Rejected(device.stranger)
 
     def _ask_what_it_is(self) -> Talk[None]:
-        with suppress(Rejected):
+        """If it answers and is new to its driver, that may need `identify` to make the frame."""
+        known = self.device.is_identified and self.command.point.key in self.device.points
+        try:
             yield from self.confirm()
-        if self.command.point.key not in self.device.points:  # It was another model before.
-            yield from self.identify()
+        except Rejected:
+            known = False
+        if not known:
+            with suppress(BusError, Mismatched):  # Only `confirm` can keep a stop back.
+                yield from self.identify()
 
     def _resolved(self, point: Point) -> Talk[Point]:
         """With the instrument's scale; the last one known, if it cannot be read."""
