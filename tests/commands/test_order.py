@@ -246,3 +246,10 @@ def test_a_driver_that_learns_where_its_stop_goes_is_identified_first_if_it_can_
     subject = rig(Learner, "writable = true")
     assert subject.command("run", "stop").status == "ok"
     assert written(subject) == [(1, 0)]
+
+
+def test_a_refused_command_does_not_hide_the_failure_of_a_waiting_one_from_a_start(subject):
+    del subject.instrument.holding[0]
+    statuses = burst(subject, "speed=5", "speed=9999", "run=reverse")
+    assert statuses[1:] == ["rejected", "rejected"]
+    assert subject.instrument.holding[1] == 1

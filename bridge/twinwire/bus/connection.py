@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from twinwire.bus.line import Line
@@ -109,6 +110,13 @@ class Connection:
     def ready_by(self, deadline: float) -> None:
         """Cut the pause after connecting short: a stop that may go unheard is better than none."""
         self._next_at = min(self._next_at, deadline)
+
+    def try_once_more(self) -> None:
+        """For a stop that cannot wait for the next attempt."""
+        with suppress(PortError):
+            if not self._opened:
+                self.open()
+            self._stats.up, self._stats.problem = True, None
 
     def redial(self, why: PortError) -> None:
         """The far end has closed the connection. Raises PortError if that is an outage."""

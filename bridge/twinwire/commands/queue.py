@@ -37,7 +37,7 @@ class Turn:
 
     @property
     def urgent(self) -> bool:
-        return rules.is_urgent(self.command)
+        return self._queue.is_urgent(self.command)
 
     def may_write(self, request: Request) -> bool:
         """Ask this just before a write goes on the wire."""
@@ -91,6 +91,11 @@ class CommandQueue:
         return bool(self._commands)
 
     @property
+    def has_a_stop(self) -> bool:
+        with self._lock:
+            return any(each.kind is Kind.STOP for each in self._commands)
+
+    @property
     def holds_the_bus(self) -> bool:
         """The device must stay on its bus, even if the config has moved on."""
         return bool(self._turns or (self._retired and self._commands))
@@ -106,7 +111,7 @@ class CommandQueue:
             elif older := rules.replaced_by(commands, new):
                 self._apply(older, Event.NEWER, "superseded by a newer command for the same point")
             if new.kind is Kind.START:
-                new.after = rules.needed_by(self._latest.values(), new)
+                new.after = rules.needed_by(commands, self._latest.values(), new)
             if rules.has_room(commands, new):
                 self._latest[new.point.key] = new
                 commands.append(new)
@@ -184,6 +189,10 @@ class CommandQueue:
             return begun
 
     # For a turn
+
+    def is_urgent(self, command: Command) -> bool:
+        with self._lock:
+            return rules.is_urgent(command) or rules.holds_up_a_stop(self._commands, command)
 
     def about_to_write(self, turn: Turn, request: Request) -> bool:
         with self._lock:

@@ -113,6 +113,11 @@ def is_urgent(command: Command) -> bool:
     return command.kind is Kind.STOP and command.phase is not Phase.VERIFYING
 
 
+def holds_up_a_stop(commands: Sequence[Command], command: Command) -> bool:
+    """A newer stop of its machine waits for it, so even its reading back must hurry."""
+    return command.kind is Kind.STOP and bool(twins(commands, command))
+
+
 def has_room(commands: Sequence[Command], new: Command) -> bool:
     if new.kind is Kind.STOP:
         return len(twins(commands, new)) < MOST_WAITING
@@ -172,20 +177,19 @@ def _may_rely_on(later: Command, older: Command) -> bool:
     return not plain or older.point.defines_scale or older.point.key in later.point.write_needs
 
 
-def needed_by(latest: Iterable[Command], start: Command) -> list[Command]:
-    """Of the latest command for each point, those that must succeed for this start to go ahead."""
-    return [
+def needed_by(
+    commands: Sequence[Command], latest: Iterable[Command], start: Command
+) -> list[Command]:
+    """Those that must succeed for this start to go ahead. `latest` has one for each point."""
+    ahead = {each.point.key: each for each in commands}
+    just_ended = (
         each
         for each in latest
-        if each.point.stop is None
-        and (
-            each.result is None
-            or (
-                each.point.key in start.point.start_needs
-                and start.since - each.answered_at < JUST_FAILED
-            )
-        )
-    ]
+        if each.result
+        and each.point.key in start.point.start_needs
+        and start.since - each.answered_at < JUST_FAILED
+    )
+    return [each for each in (*ahead.values(), *just_ended) if each.point.stop is None]
 
 
 def may_expire(commands: Sequence[Command], command: Command) -> bool:

@@ -256,6 +256,10 @@ class Driver:
         members = {name: item for base in cls.__mro__[::-1] for name, item in vars(base).items()}
         return {name: member for name, member in members.items() if isinstance(member, Option)}
 
+    def take_over(self, predecessor: "Driver") -> None:
+        """After a reload: a stop may need what the old driver has read, or has yet to write."""
+        self._stop_words = predecessor._stop_words
+
     def refresh(self) -> None:
         """Rebuild `points` from `declare` and the config. The core calls it after `identify`."""
         self.points: Mapping[str, Point] = {
