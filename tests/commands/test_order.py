@@ -6,7 +6,18 @@ import pytest
 
 from tests.support.lines import line, meters, settled, writes
 from twinwire.commands.rules import MOST_WAITING
-from twinwire.driver import Access, Choice, Driver, Holding, Identity, Number, Read, Refused, Table
+from twinwire.driver import (
+    Access,
+    Choice,
+    Driver,
+    Holding,
+    Identity,
+    Incomplete,
+    Number,
+    Read,
+    Refused,
+    Table,
+)
 from twinwire.testkit import rig
 
 POINTS = """
@@ -253,3 +264,15 @@ def test_a_refused_command_does_not_hide_the_failure_of_a_waiting_one_from_a_sta
     statuses = burst(subject, "speed=5", "speed=9999", "run=reverse")
     assert statuses[1:] == ["rejected", "rejected"]
     assert subject.instrument.holding[1] == 1
+
+
+def test_a_write_that_breaks_off_before_its_first_frame_is_rejected():
+    class Hesitant(Drive):
+        def write(self, point, value):
+            yield Read(self.address, Table.HOLDING, 9, 1)
+            raise Incomplete("the model could not be confirmed")
+
+    subject = settled("writable = true", driver=Hesitant)
+    result = subject.command("speed", 5)
+    assert (result.status, writes(subject)) == ("rejected", [])
+    assert result.error == "nothing was written: the model could not be confirmed"

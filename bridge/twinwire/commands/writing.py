@@ -132,6 +132,8 @@ class Write(Steps):
             try:
                 pauses = yield from self.send(resolved, value)
             except Incomplete as error:
+                if not writes:
+                    raise Rejected(f"nothing was written: {error}") from None
                 return (yield from self.read_back(point, value, (), str(error)))
             except BusError as error:
                 if not writes:
