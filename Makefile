@@ -23,8 +23,12 @@ bench: .venv/has-test .venv-bench/ready
 	$(BIN)/python -m compileall -q bridge plugins  # As any installed program is.
 	$(BIN)/python -m bench.speed $(ARGS)
 
-faults soak: .venv/has-test
-	$(BIN)/python -m bench.$@ $(ARGS)
+faults: .venv/has-test
+	$(BIN)/python -m bench.faults $(ARGS)
+	$(BIN)/python -m bench.writes $(ARGS)
+
+soak: .venv/has-test
+	$(BIN)/python -m bench.soak $(ARGS)
 
 # The reference pages come from the drivers' declarations.
 docs: .venv/has-demo

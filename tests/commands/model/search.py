@@ -1,0 +1,189 @@
+"""Lets Hypothesis choose what happens, and when. Each rule of writes is an invariant."""
+
+import logging
+import math
+
+from hypothesis import HealthCheck, Phase, seed, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+from tests.commands.model.line import FAULTS
+from tests.commands.model.machines import MACHINES
+from tests.commands.model.world import AMPLE, RELOADS, SCANT, Moment, World
+
+_BETWEEN = [
+    Moment("after", 0, "frames"),
+    *(Moment("after", count, "frames") for count in (1, 2, 3, 5, 8)),
+    *(Moment("after", count, "writes") for count in (1, 1, 2, 3, 5, 99, 99, 99)),
+    *(Moment("after", seconds, "seconds") for seconds in (0.3, 1, 1, 2.5)),
+]
+_DURING = [
+    *(Moment("during", count, "frames") for count in (1, 2, 4)),
+    *(Moment("during", count, "writes") for count in (1, 1, 2, 4)),
+]
+between_transactions = st.sampled_from(_BETWEEN)
+moments = st.sampled_from(_BETWEEN + _DURING)
+durations = st.sampled_from((0.2, 1, 1, 3, 3, 12))
+choices = st.integers(0, 11)
+
+_USUAL = ("stop", "start", "value", "program or button")
+wishes = st.sampled_from(
+    [(wish, n) for n in range(10) for wish in (*_USUAL * 3, "awkward value", "confirm")]
+)
+
+
+class Finding(AssertionError):
+    """A rule of writes is broken."""
+
+
+class Writes(RuleBasedStateMachine):
+    def __init__(self, names, tally):
+        super().__init__()
+        self.names, self.tally, self.world, self.may_flood = names, tally, None, False
+
+    @initialize(
+        data=st.data(),
+        budget=st.sampled_from((AMPLE, AMPLE, AMPLE, SCANT)),
+        disk_delay=st.sampled_from((0, 0.3)),
+        may_flood=st.sampled_from([False] * 9 + [True]),
+    )
+    def switch_on(self, data, budget, disk_delay, may_flood):
+        name = data.draw(st.sampled_from(self.names), "machine")
+        self.world, self.may_flood = World(name, budget, disk_delay, self.tally), may_flood
+
+    def teardown(self):
+        if world := self.world:
+            try:
+                if not world.oracle.findings:
+                    world.finish()
+                    for number in sorted(world.oracle.findings):
+                        self._holds(number)
+            finally:
+                world.close()
+
+    # Commands
+
+    @rule(moment=moments, wish=wishes)
+    def send(self, moment, wish):
+        self.world.at(moment, self.world.send, [wish])
+
+    @rule(moment=moments, burst=st.lists(wishes, min_size=2, max_size=8))
+    def send_a_burst(self, moment, burst):
+        self.world.at(moment, self.world.send, burst)
+
+    @rule(script=st.lists(st.tuples(moments, wishes), min_size=3, max_size=10))
+    def send_one_by_one(self, script):
+        for moment, wish in script:
+            self.world.at(moment, self.world.send, [wish])
+
+    @rule(moment=moments, choice=choices, starts=st.booleans())
+    def load_a_program(self, moment, choice, starts):
+        burst = [("stop", 0), ("program or button", choice), ("start", choice)]
+        self.world.at(moment, self.world.send, burst if starts else burst[:2])
+
+    @rule(wish=wishes)
+    def replay_a_retained_command(self, wish):
+        self.world.send([wish], retained=True)
+
+    @precondition(lambda self: self.may_flood)
+    @rule(moment=moments, wish=wishes)
+    def flood(self, moment, wish):
+        self.may_flood = False
+        self.world.at(moment, self.world.flood)
+        self.world.send([wish])
+
+    # Faults
+
+    @rule(
+        moment=between_transactions,
+        kind=st.sampled_from(FAULTS),
+        hits=st.sampled_from(("all", "writes", "reads")),
+        frames=st.sampled_from((1, 1, 2, 3, 6, math.inf)),
+    )
+    def disturb_the_line(self, moment, kind, hits, frames):
+        self.world.at(moment, self.world.disturb, kind, hits, frames)
+
+    @rule(moment=moments, what=st.sampled_from(("cut_power", "unplug", "swap")), seconds=durations)
+    def take_away(self, moment, what, seconds):
+        self.world.at(moment, getattr(self.world, what), seconds)
+
+    @rule(moment=moments, choice=choices)
+    def use_the_panel(self, moment, choice):
+        self.world.at(moment, self.world.use_panel, choice)
+
+    @rule(moment=moments, what=st.sampled_from(list(RELOADS)), choice=choices)
+    def reload(self, moment, what, choice):
+        if what.startswith("bus"):  # The old bus ends its transaction first.
+            moment = moment._replace(when="after")
+        self.world.at(moment, self.world.reload, what, choice)
+
+    @rule(moment=moments, killed=st.booleans())
+    def restart(self, moment, killed):
+        if killed:
+            self.world.at(moment, self.world.kill)
+        else:
+            self.world.at(moment._replace(when="after"), self.world.shut_down)
+
+    # The rules of writes
+
+    def _holds(self, number):
+        if finding := self.world.oracle.findings.get(number):
+            raise Finding(f"{self.world.name}: {finding}")
+
+    @invariant()
+    def rule_1_only_what_the_config_allows_is_written(self):
+        self._holds(1)
+
+    @invariant()
+    def rule_2_a_stop_is_put_on_the_wire(self):
+        self._holds(2)
+
+    @invariant()
+    def rule_3_commands_keep_their_order_and_a_stop_goes_first(self):
+        self._holds(3)
+
+    @invariant()
+    def rule_4_nothing_starts_on_a_state_that_nobody_asked_for(self):
+        self._holds(4)
+
+    @invariant()
+    def rule_5_scale_and_limits_are_read_afresh(self):
+        self._holds(5)
+
+    @invariant()
+    def rule_6_each_command_has_one_true_result(self):
+        self._holds(6)
+
+    @invariant()
+    def rule_7_a_command_is_carried_out_once(self):
+        self._holds(7)
+
+    @invariant()
+    def rule_8_only_a_command_begins_a_write(self):
+        self._holds(8)
+
+
+def search(tally, examples, number=1, names=tuple(MACHINES), shrink=True):
+    """Raises Finding. `number` is the seed."""
+    limits = settings(
+        max_examples=examples,
+        stateful_step_count=50,
+        phases=[Phase.generate, Phase.shrink] if shrink else [Phase.generate],
+        derandomize=False,
+        database=None,
+        deadline=None,
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+    )
+    logging.disable()
+    try:
+        run_state_machine_as_test(seed(number)(lambda: Writes(names, tally)), settings=limits)
+    finally:
+        logging.disable(logging.NOTSET)
