@@ -1,7 +1,9 @@
 import pytest
 
 from twinwire.devices.events import Channel
+from twinwire.metrics import _values
 from twinwire.testkit import Status
+from twinwire.web.devices import Show, _points
 
 PROGRAM = {0: 1000, 31: 13000, 43: 1, 80: 9000, 81: 6000}
 
@@ -60,6 +62,12 @@ def test_manual_is_in_the_state_and_in_the_settings(ai_858):
         ai_858.instrument.latched_manual = manual
         ai_858.run(1.3)
         assert [ai_858.device.snapshots[each].values["manual"] for each in Channel] == [manual] * 2
+
+
+def test_manual_is_one_metric_and_one_row_of_the_page(start):
+    device = start().device
+    assert [labels[1] for labels, _ in _values(device)].count("manual") == 1
+    assert [row["key"] for row in _points(device, Show.ALL)].count("manual") == 1
 
 
 @pytest.mark.parametrize("protocol", ["aibus", "modbus-compatible"])
