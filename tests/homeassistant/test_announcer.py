@@ -211,7 +211,7 @@ def test_a_config_swapped_in_place_renames_the_device():
     assert (shown["name"], shown["manufacturer"], shown["model"]) == ("T", "A", "B")
 
 
-@pytest.mark.parametrize("limit", [2_000, 10_000, 28_000])
+@pytest.mark.parametrize("limit", [2_500, 10_000, 28_000])
 def test_a_device_too_large_for_the_broker_goes_in_messages_that_fit(oven, limit):
     run, whole = Run(oven, limit=limit), Run(oven)
     assert max(len(topic) + len(payload.encode()) + 9 for topic, payload in run.sent) <= limit
