@@ -57,7 +57,10 @@ class Write(Steps):
 
     def _check_earlier_commands(self) -> None:
         for earlier in self.command.after:
-            if (result := earlier.result) and not result.status.succeeded:
+            result = earlier.result
+            # A value that is in place, but not yet followed, may be waiting for just this start.
+            in_place = result and result.value is not None and result.value == earlier.value
+            if result and not (result.status.succeeded or in_place):
                 raise Rejected(
                     f"not started, as the command for {quote(result.point)} just before it did "
                     f"not succeed ({result.status}: {result.error})"

@@ -34,6 +34,12 @@ def test_run_is_written_when_that_is_what_leaves_manual(ai_858, auto_manual):
     assert ai_858.instrument.writes == [(27, 0)]
 
 
+def test_auto_and_run_sent_together_leave_manual(ai_858):
+    auto = ai_858.submit("auto_manual", "Auto")
+    assert ai_858.command("run_state", "run").status is Status.OK
+    assert auto[0].status is Status.MISMATCH and not ai_858.instrument.manual
+
+
 def test_a_run_that_does_not_leave_manual_is_a_mismatch(ai_858):
     ai_858.instrument.parameters[24] = 1
     ai_858.instrument.lock = 192
