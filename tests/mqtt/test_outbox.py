@@ -1,5 +1,6 @@
 """The outbox and its connections, against Mosquitto with limits, and with a proxy's odd habits."""
 
+import select
 import time
 
 import pytest
@@ -18,8 +19,10 @@ from tests.support.proxy import (
 )
 from tests.support.tools import ROOT, wait_for
 from twinwire.config import MqttConfig
+from twinwire.config.topics import Topics
 from twinwire.devices.stats import MqttStats
 from twinwire.mqtt import connection, replay
+from twinwire.mqtt.commands import shortest_command
 from twinwire.mqtt.dialing import dial
 from twinwire.mqtt.messages import BrokerError, Kind, Outgoing
 from twinwire.mqtt.outbox import Outbox
@@ -51,6 +54,7 @@ class Subject:
             for message in self.present:
                 outbox.send(message)
         outbox.beat(time.monotonic())
+        outbox.behind = False  # There is no publisher here to send everything again.
         outbox.catch_up(outbox.connection, time.monotonic())
         try:
             self.received += outbox.connection.pump(0.002)
@@ -67,7 +71,7 @@ class Subject:
             lambda: (
                 outbox.connection
                 and outbox.connection.idle
-                and not outbox.replaying
+                and not outbox.catching_up
                 and self.stats.spool_depth == left_in_spool
             )
         )
@@ -358,6 +362,26 @@ def test_a_command_is_heard_despite_bad_properties_and_a_connection_that_ends_wi
     subject.present = [Outgoing("a/b", "1")]
     subject.until(lambda: subject.losses)
     assert [(each.topic, each.payload) for each in subject.received] == [("t", b"stop")]
+
+
+def test_acknowledgements_wake_nobody_but_the_shortest_command_does(make, proxy):
+    subject, _ = make(protocol="3.1.1")
+    subject.settle()
+    link, least = subject.outbox.connection, shortest_command(Topics("a", "a", "h"))
+    acknowledged = []
+    proxy.downwards = lambda got: proxy.client.sendall(got) or acknowledged.append(got) or b""
+    subject.outbox.send(state(1))
+    link.pump(0, least=least)
+    subject.outbox.send(state(2))
+    link.pump(0, least=least)
+    wait_for(lambda: len(acknowledged) == 2)
+    assert not select.select([link._socket], [], [], 0)[0]
+    link.pump(0, least=least)
+    assert link.idle
+
+    proxy.client.sendall(packet(0x30, b"\x00\x09a/d/set/p" + b"0"))
+    assert select.select([link._socket], [], [], 20)[0]
+    assert [each.topic for each in link.pump(0, least=least)] == ["a/d/set/p"]
 
 
 def test_large_messages_and_subscriptions_pass_whole_and_in_order(make, proxy):

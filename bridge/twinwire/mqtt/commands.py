@@ -23,6 +23,11 @@ _RETAINED = (
 )
 
 
+def shortest_command(topics: Topics) -> int:
+    """In bytes on the wire: four of header, the topic, and one of payload."""
+    return 4 + len(topics.command("d", "p").encode()) + 1
+
+
 class CommandTopics:
     def __init__(
         self, topics: Topics, gate: Gate, mailbox: Mailbox, send: Callable[[Outgoing], None]

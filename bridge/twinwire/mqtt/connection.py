@@ -58,6 +58,7 @@ class Connection:
         self._socket = cast(socket.socket, client.socket())
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._unsent, self._unread = bytearray(), bytearray()
+        self._least = 1
         self._received: list[Incoming] = []
         self._in_flight: dict[int, Outgoing] = {}
         self._number = _FIRST_NUMBER
@@ -91,11 +92,14 @@ class Connection:
         """One filter a packet: every broker takes that, and a refused one costs no other."""
         self.queue.extend(Outgoing(topic, kind=kind) for topic in topics)
 
-    def pump(self, timeout: float, bell: Bell | None = None) -> list[Incoming]:
-        """Send, wait for traffic or the bell, and return what came. Raises BrokerError."""
+    def pump(self, timeout: float, bell: Bell | None = None, least: int = 1) -> list[Incoming]:
+        """Send, wait for traffic or the bell, and return what came. Raises BrokerError.
+
+        Fewer than `least` bytes need not end the wait, which spares acknowledgements a wake-up.
+        """
         if self._failure is None:
             try:
-                self._turn(timeout, bell)
+                self._turn(timeout, bell, least)
             except BrokerError as error:
                 self._failure = str(error)
         received, self._received = self._received, []
@@ -124,13 +128,18 @@ class Connection:
             self._socket.close()
         return [*self._in_flight.values(), *self.queue]
 
-    def _turn(self, timeout: float, bell: Bell | None) -> None:
+    def _turn(self, timeout: float, bell: Bell | None, least: int) -> None:
         sock = self._socket
         is_stuck = not self._flush()
         if self._trial_at is not None:
             timeout = min(timeout, TRIAL_PAUSE / 5)
-        if isinstance(sock, ssl.SSLSocket) and sock.pending():
-            timeout = 0
+        if isinstance(sock, ssl.SSLSocket):
+            timeout, least = 0 if sock.pending() else timeout, 1
+        if self.queue or self._unread:
+            least = 1
+        if least != self._least:
+            self._least = least
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, least)
         readers: list[socket.socket | Bell] = [sock, bell] if bell else [sock]
         ready = select.select(readers, [sock] if is_stuck else (), (), max(0, timeout))[0]
         if bell and bell in ready:

@@ -26,9 +26,8 @@ Item: TypeAlias = Event | Answer | Callable[[], None]
 MOST_READINGS = 20_000
 LONGEST_HOLD = 0.1
 """Waking a thread costs more than publishing, so readings in quick succession share one ring."""
-_HOLD = 0.8 * LONGEST_HOLD
-_MOST_HELD = 3
-"""More would not be published within the gap that follows a reply."""
+MOST_HELD = 6
+"""On a slow processor, more would not be published while one request is on the wire."""
 
 
 class Mailbox:
@@ -38,7 +37,9 @@ class Mailbox:
         self.items: deque[Item] = deque(maxlen=2 * MOST_READINGS)
         self.bell = Bell()
         self._stats = stats
-        self._rung_at = -math.inf
+        self._posted_at = -math.inf
+        self._due = -math.inf
+        """By then the reader looks without being rung."""
 
     def post(self, item: Item) -> None:
         is_reading = isinstance(item, (Snapshot, Streamed))
@@ -47,11 +48,15 @@ class Mailbox:
             return
         self.items.append(item)
         now = monotonic()
-        if not is_reading or now - self._rung_at >= _HOLD or len(self.items) >= _MOST_HELD:
-            self._rung_at = now
+        pace, self._posted_at = now - self._posted_at, now
+        # Held only if the next reading should come in time to ring for both. The reader's own
+        # timer would cost one more wake-up, and at a moment when the bus may need the interpreter.
+        may_wait = 1.1 * pace < self._due - now <= LONGEST_HOLD
+        if not (is_reading and may_wait and len(self.items) < MOST_HELD):
+            self._due = now + LONGEST_HOLD + 0.75 * pace if pace < LONGEST_HOLD else -math.inf
             self.bell.ring()
 
     def patience(self, longest: float) -> float:
         """How long the reader may wait for the bell without leaving a reading too long."""
-        left = self._rung_at + LONGEST_HOLD - monotonic()
+        left = self._due - monotonic()
         return left if left > 0 else 0.0 if self.items else longest

@@ -27,8 +27,9 @@ class Outbox:
         self._results: deque[Outgoing] = deque()
 
     @property
-    def replaying(self) -> bool:
-        return bool(self._replay and self._replay.busy)
+    def catching_up(self) -> bool:
+        """Something waits for room in the connection."""
+        return bool(self.behind or self._results or (self._replay and self._replay.busy))
 
     @property
     def largest_packet(self) -> int | None:

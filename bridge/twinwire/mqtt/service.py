@@ -12,7 +12,7 @@ from twinwire.config import Config
 from twinwire.config.topics import OFFLINE, Topics, slug
 from twinwire.devices.device import Device
 from twinwire.devices.stats import MqttStats
-from twinwire.mqtt.commands import CommandTopics
+from twinwire.mqtt.commands import CommandTopics, shortest_command
 from twinwire.mqtt.connection import Connection
 from twinwire.mqtt.dialing import dial
 from twinwire.mqtt.mailbox import Answer, Mailbox
@@ -69,6 +69,7 @@ class MqttService:
         self._announcer = _announcer(topics, self._outbox) if config.mqtt.discovery else None
         self._presence = Presence(topics, stats, self._outbox.send)
         self._commands = CommandTopics(topics, gate, mailbox, self._outbox.send)
+        self._shortest_command = shortest_command(topics)
         self._dialer: threading.Thread | None = None
         self._dialed: list[Connection | BrokerError] = []
         self._failures, self._dial_at, self._connected_at = 0, 0.0, 0.0
@@ -152,9 +153,11 @@ class MqttService:
         if self._outbox.behind and connection.has_room:
             self._repeat(now)
         self._outbox.catch_up(connection, now)
-        longest = STEP / 2 if self._outbox.replaying else _TICK
+        timeout, least = self._mailbox.patience(_TICK), self._shortest_command
+        if self._outbox.catching_up:
+            timeout, least = min(timeout, STEP / 2), 1
         try:
-            for message in connection.pump(min(longest, self._mailbox.patience(_TICK)), bell):
+            for message in connection.pump(timeout, bell, least):
                 self._receive(message, self._clock.now())
         except BrokerError as error:
             self._outbox.disconnected(connection.abort())
