@@ -15,7 +15,7 @@ from twinwire.config.topics import slug
 from twinwire.driver import Access
 from twinwire.homeassistant.classes import RECENT_UNITS, UNITS
 from twinwire.tools import toml
-from twinwire_yudian.codes import RUN, RUN_STATE, STOP
+from twinwire_yudian.codes import HOLD, RUN, RUN_STATE, STOP
 
 OVEN = '[devices.oven]\nbus = "line"\ndriver = "yudian"\naddress = 1\nwritable = true\n'
 OVEN_CONFIG = "homeassistant/device/twinwire-test-oven/config"
@@ -292,3 +292,62 @@ def test_a_restart_with_the_device_silent_loses_nothing(mosquitto_plant, stack):
         assert document["components"]["setpoint"]["max"] == 600
     assert (registered(ha), ha.look()["removed"]) == (before, [])
     assert_no_complaint(ha)
+
+
+PROGRAM = '{"segments": [{"setpoint": 300, "time": 600}, {"setpoint": 300, "time": 600}]}'
+
+
+@pytest.mark.timeout(300)
+def test_the_thermostat_shows_a_programs_target_and_hold_and_no_preset_starts_it(
+    mosquitto_plant, stack
+):
+    plant = mosquitto_plant
+    ha = start(plant, stack, OVEN.replace("true", '["run_state", "setpoint", "program"]'))
+    oven = plant.wire.instruments["oven"]
+
+    def answer(service, point, **data):
+        since = len(plant.mqtt.messages)
+        ha.call(service, "oven", point, **data)
+        return plant.mqtt.wait(f"{BASE}/oven/result", since=since)
+
+    def thermostat_has(state, **attributes):
+        ha.shows("oven", "climate", state)
+        wait_for(lambda: attributes.items() <= ha.entity("oven", "climate")["attributes"].items())
+
+    assert answer("button.press", "stop-run_state")["status"] == "ok"
+    thermostat_has("off", preset_mode="none")
+    assert answer("climate.set_preset_mode", "climate", preset_mode="hold")["status"] == "rejected"
+    assert plant.command("oven", "program", PROGRAM)["status"] == "ok"
+    assert answer("button.press", "confirm-program")["status"] in ("ok", "unchanged")
+    assert oven.parameters[RUN_STATE] == STOP
+
+    answer("climate.set_hvac_mode", "climate", hvac_mode="heat")
+    thermostat_has("heat", temperature=300, preset_mode="none")
+    assert oven.parameters[0] == 1800
+    answer("select.select_option", "run_state", option="hold")
+    thermostat_has("heat", temperature=300, preset_mode="hold")
+    assert answer("climate.set_preset_mode", "climate", preset_mode="none")["status"] == "rejected"
+    assert oven.parameters[RUN_STATE] == HOLD
+    assert_no_complaint(ha)
+
+
+@pytest.mark.timeout(300)
+def test_entities_outlast_a_packet_limit_that_comes_and_goes(mosquitto_plant, stack):
+    plant, second = mosquitto_plant, OVEN_CONFIG.replace("/config", "-part2/config")
+    ha = start(plant, stack, OVEN)
+    before, usual = customised(ha), plant.broker.settings
+
+    def restart_broker(settings, last_payload):
+        since = len(plant.mqtt.messages)
+        plant.broker.restart(settings)
+        plant.mqtt.wait(second, last_payload, since, timeout=60)
+        settle(plant, ha)
+        assert (registered(ha), ha.look()["removed"]) == (before, [])
+
+    restart_broker(f"{usual}\nmax_packet_size 10000", lambda sent: "cmps" in sent)
+    ha.call("number.set_value", "oven", "alarm_high_limit", value=321)
+    ha.shows("oven", "alarm_high_limit", "321.0")
+    restart_broker(usual, "")
+    ha.shows("oven", "alarm_high_limit", "321.0")
+    expected = ("No device components to cleanup", "MQTT server")
+    assert [line for line in ha.look()["warnings"] if not any(e in line for e in expected)] == []

@@ -230,7 +230,9 @@ def test_a_write_only_control_inherits_no_state_topic():
 @pytest.mark.parametrize(("old", "new"), [(None, 10_000), (10_000, None), (10_000, 4_000)])
 def test_entities_are_unloaded_and_not_removed_before_they_move_to_another_topic(oven, old, new):
     earlier = Run(oven, limit=old)
-    run = Run(oven, dict(earlier.retained), new).wait(10)
+    run = Run(oven, dict(earlier.retained), new).wait(12)
+    assert run.sent == [], "Home Assistant may not be back from the broker's restart"
+    run.wait(8)
     assert (run.components, run.removed) == (earlier.components, set())
     assert (len(run.retained) == 1) == (new is None)
     held = {topic: read(payload).components.keys() for topic, payload in earlier.retained.items()}

@@ -26,7 +26,7 @@ class Update(NamedTuple):
     messages: list[tuple[str, str]]
     changes: bool
     finished: bool = True
-    """False if entities were unloaded in order to move; the next update brings them back."""
+    """False while entities move to another topic, which takes a further update."""
 
 
 class Announcement:
@@ -55,7 +55,7 @@ class Announcement:
         self._remember(found.device | device, components | whole)
         return True
 
-    def update(self, device: Device, largest_packet: int | None) -> Update:
+    def update(self, device: Device, largest_packet: int | None, may_move: bool) -> Update:
         document = self._document(device)
         components: Json = document["components"]
         before = self._content
@@ -67,9 +67,15 @@ class Announcement:
         self._report(components.keys() - {key for part in parts for key in part}, largest_packet)
         if not any(parts):
             parts = []
+        if not may_move and self._losing(parts):
+            return Update([], changes=False, finished=False)
         messages = self._removals(forms, components, parts) if parts else []
-        if unloads := self._unloads(parts):
-            return Update(messages + unloads, changes=True, finished=False)
+        if losing := self._losing(parts):
+            # An entity must leave its topic before another topic can have its unique id.
+            for n in losing:
+                messages.append((self.topic(n), UNLOAD))
+                self.parts[n] = {}
+            return Update(messages, changes=True, finished=False)
         messages += [(self.topic(n), forms.payload(part)) for n, part in enumerate(parts)]
         if parts or not components:
             messages += [(self.topic(n), "") for n in reversed(range(len(parts), len(self.parts)))]
@@ -112,15 +118,14 @@ class Announcement:
             self.parts[n] = {key: platform for key, platform in held.items() if key not in gone}
         return messages
 
-    def _unloads(self, parts: list[Json]) -> list[tuple[str, str]]:
-        """An entity must leave its topic before another topic can have its unique id."""
+    def _losing(self, parts: list[Json]) -> list[int]:
+        """The messages that hold a component which is to be in another."""
         placed = {key for part in parts for key in part}
-        messages = []
-        for n, (held, wanted) in enumerate(zip_longest(self.parts, parts, fillvalue=())):
-            if any(key in placed and key not in wanted for key in held):
-                messages.append((self.topic(n), UNLOAD))
-                self.parts[n] = {}
-        return messages
+        return [
+            n
+            for n, (held, wanted) in enumerate(zip_longest(self.parts, parts, fillvalue=()))
+            if any(key in placed and key not in wanted for key in held)
+        ]
 
     def _report(self, left_out: set[str], largest_packet: int | None) -> None:
         if left_out - self._left_out:

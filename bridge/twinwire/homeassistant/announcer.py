@@ -18,6 +18,9 @@ _USUAL_BIRTH = "homeassistant/status"
 """Home Assistant's birth topic does not follow its discovery prefix."""
 PATIENCE = 2.0
 """How long the broker may take to hand over what it retains, and Home Assistant to unload."""
+REJOIN = 15.0
+"""A new limit comes with a restart of the broker. Home Assistant redials every 10 s, and must be
+back to hear that entities move."""
 REPEATS = (3.0, 30.0)
 """Home Assistant drops the rest of a message at an entity that it is still busy with.
 
@@ -43,6 +46,8 @@ class _Entry:
     """None once it has left the config."""
     wait: _Wait | None = _Wait.READ_BACK
     wait_ends: float = math.inf
+    is_known: bool = False
+    """The broker has passed on some discovery of it, so Home Assistant may have its entities."""
     sent_at: float = -math.inf
     repeats: list[float] = field(default_factory=list)
 
@@ -67,7 +72,7 @@ class Announcer:
         self._entries: dict[str, _Entry] = {}
         self._watched: dict[str, tuple[_Entry, int]] = {}
         """By discovery topic: whose it is, and which of its messages."""
-        self._now = 0.0
+        self._now = self._connected_at = 0.0
 
     def assign(self, devices: Mapping[str, Device], now: float) -> None:
         self._now = now
@@ -82,7 +87,7 @@ class Announcer:
 
     def connected(self, now: float) -> None:
         """There is a new connection."""
-        self._now = now
+        self._now = self._connected_at = now
         self._watched.clear()
         self._subscribe(sorted(self._births))
         self._read_back(list(self._entries.values()))
@@ -105,8 +110,11 @@ class Announcer:
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> bool:
         """Take any message from the broker. True if Home Assistant has just started."""
-        if retained and topic in self._watched:
-            self._found(*self._watched[topic], payload)
+        if topic in self._watched:
+            entry, part = self._watched[topic]
+            entry.is_known = True
+            if retained:
+                self._found(entry, part, payload)
         elif topic == self._topics.devices and not retained:
             # The bridge sends this after subscribing, so all that is retained has come before it.
             for entry in self._entries.values():
@@ -165,8 +173,9 @@ class Announcer:
     def _announce(self, entry: _Entry) -> None:
         if entry.wait or entry.device is None:
             return
+        may_move = not entry.is_known or self._now - self._connected_at >= REJOIN
         try:
-            update = entry.announcement.update(entry.device, self.largest_packet)
+            update = entry.announcement.update(entry.device, self.largest_packet, may_move)
         except Exception:  # A plugin's point that cannot be put into words.
             log.exception("could not announce %s to Home Assistant", entry.device.name)
             return
