@@ -11,7 +11,7 @@ from twinwire.config.topics import slug
 from twinwire.homeassistant.messages import read
 
 PYTHON = os.environ.get("TWINWIRE_HA_PYTHON", ROOT / ".venv-ha/bin/python")
-BUS = 'baud = 115200\ntimeout = "2s"'
+BUS = 'baud = 115200\ntimeout = "700ms"'
 ADDED = {"climate": "climate-control", "result": "last-command"}
 """Short names for the components that are no points."""
 
