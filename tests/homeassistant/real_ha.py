@@ -349,5 +349,5 @@ def test_entities_outlast_a_packet_limit_that_comes_and_goes(mosquitto_plant, st
     ha.shows("oven", "alarm_high_limit", "321.0")
     restart_broker(usual, "")
     ha.shows("oven", "alarm_high_limit", "321.0")
-    expected = ("No device components to cleanup", "MQTT server")
+    expected = ("No device components to cleanup", "MQTT server", "not currently connected")
     assert [line for line in ha.look()["warnings"] if not any(e in line for e in expected)] == []

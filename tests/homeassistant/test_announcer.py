@@ -198,7 +198,7 @@ def test_a_change_close_behind_another_message_is_repeated_and_then_it_is_quiet(
     devices = line(OVEN).devices
     run = Run(devices).wait(2)
     run.describe(devices["m1"], oven["m1"].description)
-    assert run.wait(300).sent[1:] == [run.sent[1]] * 3
+    assert run.wait(300).sent[1:] == [run.sent[1]] * 4
     assert len(Run(oven).wait(300).sent) == 1
 
 

@@ -21,7 +21,7 @@ PATIENCE = 2.0
 REJOIN = 15.0
 """A new limit comes with a restart of the broker. Home Assistant redials every 10 s, and must be
 back to hear that entities move."""
-REPEATS = (3.0, 30.0)
+REPEATS = (3.0, 10.0, 30.0)
 """Home Assistant drops the rest of a message at an entity that it is still busy with.
 
 So a change that closely follows another message is sent again after these times.
