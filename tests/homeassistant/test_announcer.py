@@ -260,3 +260,13 @@ def test_a_component_that_cannot_fit_is_named_once_with_what_to_change(oven, cap
     (line_,) = [r.getMessage() for r in caplog.records if r.levelname == "ERROR"]
     assert "climate-control" in line_ and "max_packet_size" in line_
     assert "stop-run_state" in run.components
+
+
+@pytest.mark.parametrize("discovery", [False, True])
+def test_the_package_is_imported_only_for_discovery(plant, discovery):
+    plant.configure(meters(1), mqtt=f"discovery = {str(discovery).lower()}")
+    plant.plug()
+    plant.listen()
+    plant.run(env={"PYTHONPROFILEIMPORTTIME": "1"})
+    plant.online("m1")
+    assert ("twinwire.homeassistant" in plant.bridge.log) == discovery
