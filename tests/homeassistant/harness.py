@@ -24,7 +24,9 @@ class HomeAssistant:
         command = [PYTHON, Path(__file__).with_name("server.py"), str(plant.broker.port), folder]
         command.append(units)
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        self._process = stack.enter_context(subprocess.Popen(command, **pipes))
+        # Without cached bytecode, compiling takes longer than most tests.
+        env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+        self._process = stack.enter_context(subprocess.Popen(command, env=env, **pipes))
         stack.callback(self._process.kill)
 
     def look(self, call=None):
