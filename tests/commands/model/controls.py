@@ -9,7 +9,7 @@ from decimal import Decimal
 from tests.commands.model.frames import Cell, holding
 
 SEGMENT_COUNT = holding(43)
-SEGMENTS = tuple(holding(code) for code in range(80, 90))
+SEGMENTS = tuple(holding(code) for code in range(80, 86))
 
 
 @dataclass(frozen=True, eq=False)

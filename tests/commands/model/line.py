@@ -29,7 +29,8 @@ class Fault:
 
 class Line(VirtualPort):
     def __init__(self, machine, clock, oracle, tally):
-        neighbour = ModbusInstrument(NEIGHBOUR, map(Holding, range(60)))
+        neighbour = ModbusInstrument(NEIGHBOUR, [Holding(0)])
+        neighbour.turnaround = 0.15  # It fills the bus at little cost to the test.
         self.wire = Wire({"machine": machine.instrument, "neighbour": neighbour}, Serial(9600))
         super().__init__(self.wire, clock)
         self.wire.tap, self.wire.fault = self._before, self._after

@@ -65,7 +65,7 @@ class Kiln(Machine):
         self.instrument = yudian.Controller(ADDRESS, protocol)
         self.instrument.frozen = True
         self._held = self.instrument.parameters
-        self._held |= {43: 4} | dict(enumerate((250, 600, 5000, 600, 5900, 900, 5900, 300), 80))
+        self._held |= {43: 3} | dict(enumerate((250, 600, 5900, 900, 5900, 300), 80))
         self._held[27] = 1
 
     def words(self):

@@ -129,7 +129,8 @@ class Oracle:
         self._ask("port_closed")
 
     def time_passed(self):
-        self._ask("time_passed")
+        if self.history.queue or self.history.stops:
+            self._ask("time_passed")
 
     def process_ended(self, killed):
         self._ask("process_ended", killed)

@@ -13,6 +13,8 @@ from twinwire.config import parse
 from twinwire.service.buses import Buses
 from twinwire.service.mark_files import MarkFiles
 
+_MOST_IDLE_STEPS = 5000
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -21,7 +23,7 @@ class Settings:
     budget: int
     title: str = "Machine"
     name: str = "machine"
-    interval: str = "1s"
+    interval: str = "2s"
     bus: str = "line"
     retries: int = 1
 
@@ -41,7 +43,7 @@ bus = "{settings.bus}"
 driver = "modbus"
 address = {NEIGHBOUR}
 interval = "100ms"
-points.text = {{ register = 0, type = "string", length = 60 }}
+points.level.register = 0
 
 [devices.{settings.name}]
 bus = "{settings.bus}"
@@ -81,7 +83,14 @@ class _Unthreaded:
     """The test steps the bus. Once told to stop, `run` does what is left of a thread's work."""
 
     def __init__(self, bus):
-        self._bus = bus
+        self._bus, self._step, bus.step = bus, bus.step, self._step_without_spinning
+        self._idle_steps = 0
+
+    def _step_without_spinning(self, until):
+        before = self._bus.clock.now()
+        self._step(until)
+        self._idle_steps = 0 if self._bus.clock.now() > before else self._idle_steps + 1
+        assert self._idle_steps < _MOST_IDLE_STEPS, "the bus spins: it neither sends nor waits"
 
     def join(self, timeout):
         self._bus.run()

@@ -3,7 +3,7 @@
 import math
 
 from tests.commands.model.controls import Program, Quantity
-from tests.commands.model.history import Fate, Kind, Mishap
+from tests.commands.model.history import STOP_TRIES, Fate, Kind, Mishap
 
 STOP_WITHIN = 5.0
 """Seconds, while the port is open. It is that long for a line that loses everything."""
@@ -86,6 +86,12 @@ class AStopIsPutOnTheWire(Rule):
             self._trusted = command.turn
         if command in self._owed() and not command.was_warned and not history.shutting_down:
             yield f"{command} ended as {result.status} without having been written"
+        # One that shares a write may have come in time for only the last try.
+        alone = command.tries and len(command.own) == len(command.writes) == len(command.tries)
+        unheard = all(each.fate is Fate.UNHEARD for each in command.tries)
+        cut_off = history.since(command.tick, Mishap.CLOSING) or self._barred(command)
+        if alone and unheard and len(command.tries) < STOP_TRIES and not cut_off:
+            yield f"{command} was given up after {len(command.tries)} of {STOP_TRIES} tries"
 
     def time_passed(self):
         for stop in self._owed():

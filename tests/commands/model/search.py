@@ -1,7 +1,6 @@
 """Lets Hypothesis choose what happens, and when. Each rule of writes is an invariant."""
 
 import logging
-import math
 
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
@@ -14,29 +13,22 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from tests.commands.model.line import FAULTS
 from tests.commands.model.machines import MACHINES
-from tests.commands.model.world import AMPLE, RELOADS, SCANT, Moment, World
-
-_BETWEEN = [
-    Moment("after", 0, "frames"),
-    *(Moment("after", count, "frames") for count in (1, 2, 3, 5, 8)),
-    *(Moment("after", count, "writes") for count in (1, 1, 2, 3, 5, 99, 99, 99)),
-    *(Moment("after", seconds, "seconds") for seconds in (0.3, 1, 1, 2.5)),
-]
-_DURING = [
-    *(Moment("during", count, "frames") for count in (1, 2, 4)),
-    *(Moment("during", count, "writes") for count in (1, 1, 2, 4)),
-]
-between_transactions = st.sampled_from(_BETWEEN)
-moments = st.sampled_from(_BETWEEN + _DURING)
-durations = st.sampled_from((0.2, 1, 1, 3, 3, 12))
-choices = st.integers(0, 11)
-
-_USUAL = ("stop", "start", "value", "program or button")
-wishes = st.sampled_from(
-    [(wish, n) for n in range(10) for wish in (*_USUAL * 3, "awkward value", "confirm")]
+from tests.commands.model.strategies import (
+    amid_writes,
+    choices,
+    line_faults,
+    moments,
+    outages,
+    panel_changes,
+    pauses,
+    reloads,
+    restarts,
+    troubles,
+    upheavals,
+    wishes,
 )
+from tests.commands.model.world import AMPLE, NOW, SCANT, World
 
 
 class Finding(AssertionError):
@@ -50,7 +42,7 @@ class Writes(RuleBasedStateMachine):
 
     @initialize(
         data=st.data(),
-        budget=st.sampled_from((AMPLE, AMPLE, AMPLE, SCANT)),
+        budget=st.sampled_from([AMPLE] * 7 + [SCANT]),
         disk_delay=st.sampled_from((0, 0.3)),
         may_flood=st.sampled_from([False] * 9 + [True]),
     )
@@ -70,23 +62,19 @@ class Writes(RuleBasedStateMachine):
 
     # Commands
 
-    @rule(moment=moments, wish=wishes)
-    def send(self, moment, wish):
-        self.world.at(moment, self.world.send, [wish])
-
-    @rule(moment=moments, burst=st.lists(wishes, min_size=2, max_size=8))
+    @rule(moment=moments, burst=st.lists(wishes, min_size=2, max_size=10))
     def send_a_burst(self, moment, burst):
-        self.world.at(moment, self.world.send, burst)
+        self.world.at(moment, "send", burst)
 
     @rule(script=st.lists(st.tuples(moments, wishes), min_size=3, max_size=10))
     def send_one_by_one(self, script):
         for moment, wish in script:
-            self.world.at(moment, self.world.send, [wish])
+            self.world.at(moment, "send", [wish])
 
     @rule(moment=moments, choice=choices, starts=st.booleans())
     def load_a_program(self, moment, choice, starts):
         burst = [("stop", 0), ("program or button", choice), ("start", choice)]
-        self.world.at(moment, self.world.send, burst if starts else burst[:2])
+        self.world.at(moment, "send", burst if starts else burst[:2])
 
     @rule(wish=wishes)
     def replay_a_retained_command(self, wish):
@@ -96,40 +84,36 @@ class Writes(RuleBasedStateMachine):
     @rule(moment=moments, wish=wishes)
     def flood(self, moment, wish):
         self.may_flood = False
-        self.world.at(moment, self.world.flood)
+        self.world.at(moment, "flood")
         self.world.send([wish])
 
     # Faults
 
-    @rule(
-        moment=between_transactions,
-        kind=st.sampled_from(FAULTS),
-        hits=st.sampled_from(("all", "writes", "reads")),
-        frames=st.sampled_from((1, 1, 2, 3, 6, math.inf)),
-    )
-    def disturb_the_line(self, moment, kind, hits, frames):
-        self.world.at(moment, self.world.disturb, kind, hits, frames)
+    @rule(moment=moments, event=line_faults | outages)
+    def disturb(self, moment, event):
+        self.world.at(moment, *event)
 
-    @rule(moment=moments, what=st.sampled_from(("cut_power", "unplug", "swap")), seconds=durations)
-    def take_away(self, moment, what, seconds):
-        self.world.at(moment, getattr(self.world, what), seconds)
+    @rule(moment=moments, event=panel_changes)
+    def use_the_panel(self, moment, event):
+        self.world.at(moment, *event)
 
-    @rule(moment=moments, choice=choices)
-    def use_the_panel(self, moment, choice):
-        self.world.at(moment, self.world.use_panel, choice)
+    @rule(moment=moments, event=reloads | restarts)
+    def reload_or_restart(self, moment, event):
+        self.world.at(moment, *event)
 
-    @rule(moment=moments, what=st.sampled_from(list(RELOADS)), choice=choices)
-    def reload(self, moment, what, choice):
-        if what.startswith("bus"):  # The old bus ends its transaction first.
-            moment = moment._replace(when="after")
-        self.world.at(moment, self.world.reload, what, choice)
+    # Both at once, which chance alone would seldom arrange
 
-    @rule(moment=moments, killed=st.booleans())
-    def restart(self, moment, killed):
-        if killed:
-            self.world.at(moment, self.world.kill)
-        else:
-            self.world.at(moment._replace(when="after"), self.world.shut_down)
+    @rule(choice=choices, moment=amid_writes, event=upheavals | troubles, pause=pauses)
+    def cut_a_write_short_and_start(self, choice, moment, event, pause):
+        self.world.send([("stop", 0), ("program or button", choice)])
+        self.world.at(moment, *event)
+        self.world.at(pause, "send", [("start", choice)])
+
+    @rule(trouble=troubles, before=pauses, choice=choices, after=pauses, event=upheavals)
+    def stop_amid_trouble(self, trouble, before, choice, after, event):
+        self.world.at(NOW, *trouble)
+        self.world.at(before, "send", [("stop", choice)])
+        self.world.at(after, *event)
 
     # The rules of writes
 
@@ -170,8 +154,8 @@ class Writes(RuleBasedStateMachine):
         self._holds(8)
 
 
-def search(tally, examples, number=1, names=tuple(MACHINES), shrink=True):
-    """Raises Finding. `number` is the seed."""
+def search(tally, examples, number=1, names=tuple(MACHINES), shrink=False):
+    """Raises Finding. `number` is the seed; `shrink` looks for the shortest sequence, slowly."""
     limits = settings(
         max_examples=examples,
         stateful_step_count=50,

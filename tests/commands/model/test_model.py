@@ -13,7 +13,7 @@ from twinwire.commands.unfinished import Marks
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(MACHINES)))
 def test_no_rule_of_writes_is_broken(seed, name):
     tally = Tally()
-    search(tally, 6, seed, (name,), shrink=False)
+    search(tally, 5, seed, (name,))
     assert tally.successes[name] > 10  # A bridge that rejects everything breaks hardly a rule.
 
 
@@ -28,7 +28,7 @@ def test_it_finds_a_stop_that_a_later_command_replaces(monkeypatch):
     monkeypatch.setattr(rules, "replaced_by", replaced_by)
     monkeypatch.setitem(rules._STOPS, rules.Event.NEWER, rules._OTHERS[rules.Event.NEWER])
     with pytest.raises(Finding, match=r"rule 2: .* without having been written"):
-        search(Tally(), 100, shrink=False)
+        search(Tally(), 100)
 
 
 def test_it_finds_a_half_written_program_that_is_not_marked(monkeypatch):
@@ -37,4 +37,4 @@ def test_it_finds_a_half_written_program_that_is_not_marked(monkeypatch):
 
     monkeypatch.setattr(Marks, "put", put)
     with pytest.raises(Finding, match=r"rule 4: .* starts the half-written program"):
-        search(Tally(), 100, names=("yudian modbus",), shrink=False)
+        search(Tally(), 100, names=("yudian modbus",))

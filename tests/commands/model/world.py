@@ -20,7 +20,7 @@ from twinwire.system.clock import ManualClock
 AMPLE, SCANT = 6000, 2
 RELOADS = {
     "display name": ("title", "Machine", "The machine"),
-    "interval": ("interval", "1s", "700ms"),
+    "interval": ("interval", "2s", "1s"),
     "budget": ("budget", AMPLE, SCANT),
     "device name": ("name", "machine", "renamed"),
     "writable": None,
@@ -37,6 +37,9 @@ class Moment(NamedTuple):
     when: str
     count: float
     unit: str
+
+
+NOW = Moment("after", 0, "frames")
 
 
 @dataclass
@@ -70,10 +73,12 @@ class World:
 
     # Time
 
-    def at(self, moment, action, *arguments):
+    def at(self, moment, event, *arguments):
         """Run until the moment, or until nothing more is going on, and then act."""
         when, left, unit = moment
-        done = False
+        action, done = getattr(self, event), False
+        if event == "shut_down" or (event == "reload" and arguments[0].startswith("bus")):
+            when = "after"  # A bus ends its transaction before it closes.
 
         def on_frame(frame):
             nonlocal left, done
@@ -151,6 +156,7 @@ class World:
         def reply(result):
             if process is self._process:
                 self.tally.results[result.status] += counted
+                self.tally.faults["spent budget"] += "max_writes" in (result.error or "")
                 self.tally.successes[self.name] += result.status.succeeded
                 self.oracle.answer(command, result)
 
@@ -233,6 +239,13 @@ class World:
             key, one, other = RELOADS[what]
             self._settings = replace(old, **{key: other if getattr(old, key) == one else one})
         self._apply()
+        if what in ("writable", "budget") and self._is_narrow(what):
+            # It is undone, or most of a run would be rejections.
+            self._after(5, lambda: self._is_narrow(what) and self.reload(what))
+
+    def _is_narrow(self, what):
+        settings = self._settings
+        return settings.budget == SCANT if what == "budget" else settings.writable != self._keys
 
     def kill(self):
         raise _Killed
