@@ -145,11 +145,13 @@ def test_marks_and_the_bridges_own_troubles_are_shown(served, page):
         '[devices.fan]\nbus = "line"\ndriver = "ec6000"\naddress = 2\n'
     ).settle()
     mqtt = MqttStats(problem="no broker at here", twin="process 7 on host pi", spool_depth=42)
+    mqtt.refusal = "the broker refuses a/state"
     served.change(mqtt=mqtt, config_problem="plant.toml: devices.fan.adress: unknown key")
     page.open()
     assert {"inferred", "unknown", "experimental"} == set(page.text(".mark").split(" | "))
     for words in ("No broker at here", "process 7 on host pi", "devices.fan.adress: unknown key"):
         assert words in page.text("#notices")
+    assert "refuses a/state" in page.text("#notices")
     assert "42 states" in page.text("#mqtt")
 
 
