@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Hashable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 
 class ErrorKind(StrEnum):
@@ -21,8 +21,22 @@ class BusError(Exception):
     kind: ErrorKind
 
 
+class Evidence(NamedTuple):
+    """What else the bus had seen when a request failed. It rules causes out."""
+
+    transport: str = "serial"
+    request: "Request | None" = None
+    has_answered: bool = False
+    answers_others: bool = False
+    """The device answers other requests at present, or has never been read in full."""
+    bus_has_answered: bool = False
+    """Some device has, or the gateway itself."""
+
+
 class NoReply(BusError):
     """No sound reply came, so a write may or may not have been carried out."""
+
+    evidence = Evidence()
 
     def __init__(self, kind: ErrorKind, message: str) -> None:
         super().__init__(message)

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from twinwire.wire import Request
 
-PATIENCE = 6.0
+PATIENCE = 5.0
 """What a gateway is given for a dead unit until it has shown how long it takes."""
+_MOST_VAIN_WAITS = 4
+"""In a row. Then the whole line is likely to be dead, and each device should soon say so."""
 _LONGEST = 15.0
 _MEMORY = 30.0
 _MOST_OWED = 16
@@ -22,6 +24,8 @@ class Sent(NamedTuple):
     request: Request
     transaction: int
     time: float
+    queued: bool = False
+    """It was sent while the gateway might have been waiting for another device."""
     arrived: bool = True
     """False if its connection was closed, so that the gateway may never have had it."""
 
@@ -37,7 +41,7 @@ class Backlog:
         self.moved_at = -math.inf
         """When it last finished a request."""
         self._free_at = -math.inf
-        self._patience, self._waited_in_vain = PATIENCE, False
+        self._patience, self._vain_waits = PATIENCE, 0
 
     def own_wait(self, timeout: float) -> float:
         """Nothing else is served before the report, so giving up sooner gains nothing."""
@@ -47,19 +51,24 @@ class Backlog:
         """When the gateway should get to this request. `patient` allows for the unknown too."""
         if not self.owed:
             return -math.inf
-        others = [each for each in self.owed if each.request.frame[0] != request.frame[0]]
-        if others and patient and not self._waited_in_vain:
-            return max(self._free_at, others[-1].time + self._patience)
+        other = self.last_of_another(request)
+        if other and patient and self._vain_waits < _MOST_VAIN_WAITS:
+            return max(self._free_at, other.time + self._patience)
         return self._free_at
+
+    def last_of_another(self, request: Request) -> Sent | None:
+        """The latest request that is owed by some other device than this one's."""
+        others = (each for each in reversed(self.owed) if each.request.frame[0] != request.frame[0])
+        return next(others, None)
 
     def give_up(self, sent: Sent, now: float, after_patience: bool) -> None:
         began = max(sent.time, self.moved_at, self._free_at if self.owed else -math.inf)
         self._free_at = min(began, now) + _with_margin(self.dead_time)
-        self._waited_in_vain = self._waited_in_vain or after_patience
+        self._vain_waits += after_patience
         self.owed = [each for each in self.owed[-_MOST_OWED:] if now - each.time < _MEMORY]
         self.owed.append(sent)
 
-    def finished(self, sent: Sent, now: float, is_report: bool, on_the_wire: float = 0.0) -> float:
+    def finished(self, sent: Sent, now: float, is_report: bool, on_the_wire: float) -> float:
         """A reply to this request has come, in time or not. Gives when its turn began."""
         began = max(sent.time, self.moved_at)
         if self.owed:
@@ -69,18 +78,22 @@ class Backlog:
             self._free_at = now + _with_margin(self.dead_time)
             if passed_over and not (is_report or self.reports):
                 held_up = now - began > on_the_wire + _PROMPT
-                self._learn_from_silence(now - max(passed_over[-1].time, self.moved_at), held_up)
+                self._learn_from_silence(passed_over, now, held_up)
                 began = now - on_the_wire if held_up else began
         if is_report:
             self.reports = True
             self.dead_time = min(max(now - began, 0.9 * self.dead_time), _LONGEST)
-        self.moved_at, self._waited_in_vain = now, False
+        self.moved_at, self._vain_waits = now, 0
         return began
 
-    def _learn_from_silence(self, at_most: float, held_up: bool) -> None:
-        """It dropped a request without a word, and was done with it within `at_most`."""
+    def _learn_from_silence(self, passed_over: list[Sent], now: float, held_up: bool) -> None:
+        """It has let these requests go without a word, and was done with them by now."""
+        at_most = now - max(passed_over[0].time, self.moved_at)
         self._patience = min(self._patience, at_most)
-        self.dead_time = min(at_most, _LONGEST if held_up else self.dead_time)
+        if held_up:
+            self.dead_time = min(now - max(passed_over[-1].time, self.moved_at), _LONGEST)
+        else:
+            self.dead_time = min(self.dead_time, at_most)
 
 
 def _with_margin(seconds: float) -> float:

@@ -286,7 +286,6 @@ class Bus:
         # A Modbus TCP timeout is mostly the gateway's time, and says little about the device.
         framed = self.config.transport is Transport.MODBUS_TCP
         slowness = min(timeout, BusConfig.timeout) if framed else timeout
-        device.stats.bus = self.stats
         return Link(device, Guard(self.config.late_reply, device.config.gap, slowness), timeout)
 
     def _weigh_demand(self, now: float) -> None:

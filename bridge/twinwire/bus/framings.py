@@ -1,9 +1,11 @@
 """What is particular to RTU over TCP, and to Modbus TCP."""
 
 from collections import deque
+from contextlib import suppress
 from functools import cached_property
 
 from twinwire.bus.backlog import Sent
+from twinwire.bus.line import Miss
 from twinwire.bus.network_line import NetworkLine
 from twinwire.bus.ports import Port
 from twinwire.devices.failures import Misframed, TooLate, WrongFraming
@@ -26,11 +28,11 @@ class RtuOverTcp(NetworkLine):
         """What has come unasked. If it comes again, it is no damaged reply."""
         return deque(maxlen=4)
 
-    def _send(self, request: Request, now: float) -> Sent:
+    def _send(self, request: Request) -> int:
         self._received = self._between = b""
-        self._quiet_since = now + len(request.frame) * self._character
+        self._quiet_since = self._clock.now() + len(request.frame) * self._character
         self.port.write(request.frame)
-        return Sent(request, 0, now)
+        return 0
 
     def _listen(self, chunk: bytes, request: Request) -> bytes | None:
         if chunk:
@@ -57,32 +59,45 @@ class RtuOverTcp(NetworkLine):
         return data if reply else b"", None
 
     def _overhear(self, chunk: bytes) -> None:
-        heard = (self._between + chunk)[-_LONGEST_FRAME:]
+        heard, quiet_since = (self._between + chunk)[-_LONGEST_FRAME:], self._quiet_since
         self._between = self._without_owed(heard, None)
         if len(self._between) == len(heard):
             self._note_stray(chunk)
             self._remember(chunk)
-        self._quiet_since = self._clock.now()
+        self._quiet_since = max(quiet_since, self._clock.now())
 
     def _remember(self, chatter: bytes) -> None:
         if chatter and chatter not in self._chatter:
             self._chatter.append(chatter)
 
     def _without_owed(self, data: bytes, request: Request | None) -> bytes:
-        """Take out the replies to earlier requests. If one fits both, the guard judges it."""
+        """Take out the replies to earlier requests."""
         for sent in list(self._backlog.owed):
-            reply = sent.request.find(data.replace(sent.request.frame, b""))
+            reply = _late_reply(sent.request, data)
             if reply is None or sent not in self._backlog.owed:
                 continue
-            if not is_gateway_report(reply):
-                if request and (request.find(data) or request.frame.startswith(data)):
+            is_report = is_gateway_report(reply)
+            if request and (request.find(data) or request.frame.startswith(data)):
+                # It fits both. The guard allows for a slow device, but not for a gateway's queue.
+                if not (sent.arrived if is_report else _may_have_waited(sent, request)):
                     continue
+                if not is_report:
+                    self._miss = Miss.UNCLEAR
+            if not is_report:
                 self._note_stray(reply)
-            elif not sent.arrived and request and request.find(reply):
-                continue
             self._finished(sent, reply)
             data = data.replace(reply, b"", 1)
         return data
+
+
+def _may_have_waited(sent: Sent, request: Request) -> bool:
+    return sent.queued and sent.request.frame != request.frame
+
+
+def _late_reply(request: Request, data: bytes) -> bytes | None:
+    with suppress(Exception):  # It may be a plugin's, and its conversation has moved on.
+        return request.find(data.replace(request.frame, b""))
+    return None
 
 
 class ModbusTcp(NetworkLine):
@@ -97,20 +112,15 @@ class ModbusTcp(NetworkLine):
     def _framer(self) -> Framer:
         return Framer()
 
-    @property
-    def _can_abandon(self) -> bool:
-        """A gateway that has been seen to wait for a unit would serve nothing sooner."""
-        return not self._backlog.dead_time
-
     def attach(self, port: Port) -> None:
         super().attach(port)
         self._framer.flush()
 
-    def _send(self, request: Request, now: float) -> Sent:
+    def _send(self, request: Request) -> int:
         self._stats.noise_bytes += len(self._framer.flush()[1])
         self._data, self._noise, self._complaint, self._late = b"", b"", None, None
         self.port.write(self._framer.wrap(request.frame))
-        return Sent(request, self._framer.transaction, now)
+        return self._framer.transaction
 
     def _listen(self, chunk: bytes, request: Request) -> bytes | None:
         if chunk:
@@ -157,7 +167,7 @@ class ModbusTcp(NetworkLine):
 
     def _refuse(self, frame: Frame, why: str) -> None:
         self._data, self._complaint = frame.as_rtu, why
-        self._stats.server_spoke = True
+        self._stats.answered = True
 
     def _is_owed(self, frame: Frame) -> bool:
         for sent in self._backlog.owed:

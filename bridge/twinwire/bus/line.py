@@ -30,6 +30,7 @@ class Miss(Enum):
     HELD_UP = "the gateway was busy with another device"
     CUT = "the connection was closed"
     CUT_LATE = "it was closed when the reply was already overdue"
+    UNCLEAR = "the only reply that came may have been an earlier request's"
     GAVE_WAY = "a stop could not wait"
 
 

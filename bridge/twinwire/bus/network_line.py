@@ -1,5 +1,6 @@
 """One transaction through a serial server or a gateway, whose connections come and go."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
@@ -18,11 +19,11 @@ from twinwire.wire import NoReply, Request
 HALF_OPEN = 15.0
 """A server that has been asked several times and said nothing for this long is dialled again."""
 _FEWEST_UNANSWERED = 3
-_GLANCE = 0.25
+_GLANCE = 0.1
 """How often a poll that waits for its reply looks whether a stop waits too."""
 _AT_ONCE = 0.5
+"""A closing that comes later after a request may be the gateway's way of giving up on the unit."""
 _LEEWAY = 0.2
-_PATIENT = (Role.POLL, Role.SWEEP, Role.COMMAND)
 
 
 class NetworkLine(Line, ABC):
@@ -41,9 +42,12 @@ class NetworkLine(Line, ABC):
         self._must_hurry = must_hurry
         self._closed: Closed | None = None
         self._unanswered, self._silent_since = 0, 0.0
+        self._miss = Miss.FAILED
+        """Why the request on the wire has no reply, should it get none."""
 
     @abstractmethod
-    def _send(self, request: Request, now: float) -> Sent: ...
+    def _send(self, request: Request) -> int:
+        """Gives its transaction id."""
 
     @abstractmethod
     def _listen(self, chunk: bytes, request: Request) -> bytes | None:
@@ -56,11 +60,6 @@ class NetworkLine(Line, ABC):
     @abstractmethod
     def _overhear(self, chunk: bytes) -> None:
         """Take bytes that came while no reply was waited for."""
-
-    @property
-    def _can_abandon(self) -> bool:
-        """Another request may be sent while a reply is still to come."""
-        return False
 
     def attach(self, port: Port) -> None:
         """Go on with a new connection."""
@@ -106,68 +105,74 @@ class NetworkLine(Line, ABC):
     def exchange(self, task: Task, request: Request, meanwhile: Callable[[], None]) -> Heard:
         """Never raises Closed: the next use of the line does."""
         clock, backlog = self._clock, self._backlog
-        began, patient = clock.now(), task.role in _PATIENT
-        free_at = backlog.free_at(request, patient)
-        behind = free_at > began and any(
-            o.request.frame[0] != request.frame[0] for o in backlog.owed
-        )
-        on_the_wire = (len(request.frame) + request.reply_length) * self._character
-        self._gap_owed = request.needs_gap
-        self.closings.asked(began)
-        sent, reply, miss = Sent(request, -1, began), None, Miss.FAILED
+        sent = Sent(request, -1, clock.now(), backlog.last_of_another(request) is not None)
+        # Probes and scans expect silence, and a stop cannot spare the time.
+        patient = task.role not in (Role.PROBE, Role.TOOL) and not task.urgent
+        held_up = sent.queued and backlog.free_at(request, patient) > sent.time
+        self._gap_owed, self._miss = request.needs_gap, Miss.HELD_UP if held_up else Miss.FAILED
+        self.closings.asked(sent.time)
+        reply = None
         try:
-            sent = self._send(request, began)
+            sent = sent._replace(transaction=self._send(request))
             meanwhile()
-            reply, miss = self._wait(task, sent, on_the_wire)
+            reply = self._wait(task, sent, patient)
         except Closed as closed:
             self._closed = closed
-        ended = clock.now()
-        if reply is None:
-            reply = self._listen(b"", request)
+        reply, ended = reply or self._listen(b"", request), clock.now()
         data, fault = self._outcome(request, reply)
-        if reply is not None:
-            turn = self._finished(sent, reply, on_the_wire)
-            return Heard(reply, data, ended - turn, ended)
-        seconds = ended - max(began, min(backlog.moved_at, ended))
+        if reply:
+            return Heard(reply, data, ended - self._finished(sent, reply), ended)
+        seconds = ended - max(sent.time, backlog.moved_at)
         if self._closed:
-            # The reply may still be on the serial line, or be passed on to the next connection.
-            self._quiet_since = min(ended, began + _AT_ONCE) + (on_the_wire + _LEEWAY) * bool(
-                self.gap
-            )
-            backlog.give_up(sent._replace(arrived=False), ended, after_patience=False)
-            fault = HungUp("the gateway closed the connection without a reply")
-            miss = Miss.CUT if seconds < _AT_ONCE else Miss.CUT_LATE
-        elif not data:
-            backlog.give_up(sent, ended, behind and patient and miss is Miss.FAILED)
-            self._silent_since = self._silent_since if self._unanswered else began
-            self._unanswered += 1
-            seconds = max(seconds, backlog.dead_time)  # The gateway goes on waiting.
-            miss = Miss.HELD_UP if behind and miss is Miss.FAILED else miss
-        return Heard(None, data, seconds, ended, fault, miss)
+            return self._cut_off(sent, data, seconds, ended)
+        if data:
+            return Heard(None, data, seconds, ended, fault)
+        backlog.give_up(sent, ended, patient and self._miss is Miss.HELD_UP)
+        self._silent_since = self._silent_since if self._unanswered else sent.time
+        self._unanswered += 1
+        # The gateway goes on waiting after we have given up.
+        return Heard(None, b"", max(seconds, backlog.dead_time), ended, fault, self._miss)
 
-    def _wait(self, task: Task, sent: Sent, on_the_wire: float) -> tuple[bytes | None, Miss]:
+    def _wait(self, task: Task, sent: Sent, patient: bool) -> bytes | None:
         """A request's time begins when the gateway is done with those before it."""
         clock, backlog, request = self._clock, self._backlog, sent.request
-        gives_way = self._can_abandon and task.role is not Role.COMMAND
+        on_the_wire, timeout = self._on_the_wire(request), task.link.timeout
+        # Without transaction ids nothing else may be sent before the timeout. Nor is there a gain
+        # in that if the gateway is known to wait for the unit.
+        soonest = _GLANCE if self.framed and not backlog.dead_time else backlog.own_wait(timeout)
+        give_way = math.inf if task.role is Role.COMMAND else sent.time + on_the_wire + soonest
         received = 0
         while received < MOST_BYTES:
-            free_at = backlog.free_at(request, task.role in _PATIENT)
-            turn = max(sent.time, backlog.moved_at, free_at)
-            deadline = turn + on_the_wire + backlog.own_wait(task.link.timeout)
-            glance = clock.now() + on_the_wire + _GLANCE
-            if chunk := self._read(min(deadline, glance) if gives_way else deadline):
+            turn = max(sent.time, backlog.moved_at, backlog.free_at(request, patient))
+            deadline = turn + on_the_wire + backlog.own_wait(timeout)
+            if chunk := self._read(min(deadline, give_way)):
                 received += len(chunk)
-                if (reply := self._listen(chunk, request)) is not None:
-                    return reply, Miss.FAILED
+                if reply := self._listen(chunk, request):
+                    return reply
             elif clock.now() >= deadline:
                 break
-            if gives_way and self._must_hurry():
-                return None, Miss.GAVE_WAY
-        return None, Miss.FAILED
+            elif clock.now() >= give_way:
+                if self._must_hurry():
+                    self._miss = Miss.GAVE_WAY
+                    break
+                give_way = clock.now() + _GLANCE
+        return None
 
-    def _finished(self, sent: Sent, reply: bytes, on_the_wire: float = 0.0) -> float:
+    def _cut_off(self, sent: Sent, data: bytes, seconds: float, ended: float) -> Heard:
+        if not self.framed:  # The reply may still be on the serial line.
+            self._quiet_since = sent.time + self._on_the_wire(sent.request) + _LEEWAY
+        self._backlog.give_up(sent._replace(arrived=False), ended, after_patience=False)
+        fault = HungUp("the gateway closed the connection without a reply")
+        miss = Miss.CUT if seconds < _AT_ONCE else Miss.CUT_LATE
+        return Heard(None, data, seconds, ended, fault, miss)
+
+    def _on_the_wire(self, request: Request) -> float:
+        return (len(request.frame) + request.reply_length) * self._character
+
+    def _finished(self, sent: Sent, reply: bytes) -> float:
         """The far end has answered a request, in time or not. Gives when its turn began."""
         now = self._clock.now()
-        self._unanswered, self._stats.server_spoke = 0, True
+        self._unanswered, self._stats.answered = 0, True
         self.closings.replied(now)
+        on_the_wire = self._on_the_wire(sent.request)
         return self._backlog.finished(sent, now, is_gateway_report(reply), on_the_wire)

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 
-from twinwire.bus.line import Line, Miss
+from twinwire.bus.line import Heard, Line, Miss
 from twinwire.bus.tasks import Role, Task
 from twinwire.devices.failures import Unmatched
 from twinwire.devices.stats import BusStats, Exchange
 from twinwire.modbus.frames import is_gateway_report
 from twinwire.system.clock import Clock
-from twinwire.wire import BusError, ErrorKind, NoReply, Request
+from twinwire.wire import BusError, ErrorKind, Evidence, NoReply, Request
 
 _MOST_DOUBTS = 3
 _ALLOWANCE = 6
-_EXCUSES = {Miss.GAVE_WAY: 0, Miss.CUT: 1, Miss.CUT_LATE: 4, Miss.HELD_UP: 4}
+_EXCUSES = {Miss.GAVE_WAY: 0, Miss.CUT: 1, Miss.UNCLEAR: 1, Miss.CUT_LATE: 4, Miss.HELD_UP: 4}
 """A read that missed for such a reason is made again, until these add up to over the allowance."""
 _LONG_SILENCE = 1.0
 _COMPLAINTS = {
@@ -40,10 +40,7 @@ class Transaction:
         """A reply came, and nothing suggests that it was another request's."""
         self._replied = False
         if reply is None or (line.remote and is_gateway_report(reply)):
-            # Transaction ids keep a late reply from us, but not from a gateway that gave up soon.
-            rests = heard.miss is Miss.FAILED and not (line.framed and seconds >= _LONG_SILENCE)
-            rests = rests or (heard.miss is Miss.HELD_UP and not line.framed)
-            link.guard.missed(request, ended - seconds, ended, rests)
+            link.guard.missed(request, ended - seconds, ended, _calls_for_rest(heard, line))
         else:
             self._replied = True
             strays = line.strays if ended < line.troubled_until else None
@@ -64,12 +61,13 @@ class Transaction:
                 return True
             outcome = Unmatched("its replies cannot be matched to the requests")
         answered = not isinstance(outcome, NoReply)
-        if answered:
+        if not isinstance(outcome, NoReply):
             task.spent += self.seconds
             if task.turn:
                 task.turn.spent += self.seconds
         else:
             task.failures += 1
+            outcome.evidence = self._evidence(stats)
             patient = task.link.device.online or task.role in (Role.COMMAND, Role.TOOL)
             once = self._request.writes or task.urgent or not task.retries
             if patient and not once and task.failures <= retries:
@@ -85,6 +83,18 @@ class Transaction:
             return False
         task.excuses += cost
         return task.excuses <= _ALLOWANCE
+
+    def _evidence(self, bus: BusStats) -> Evidence:
+        device = self.task.link.device
+        has_answered = any(device.stats.latency.counts)
+        is_choosy = device.online and self.task.role is Role.TOOL
+        return Evidence(
+            bus.transport,
+            self._request,
+            has_answered,
+            answers_others=has_answered and (is_choosy or not device.stats.last_success),
+            bus_has_answered=bus.answered,
+        )
 
     def _outcome(self) -> object:
         reply, data, _, _, fault, _ = self._heard
@@ -114,3 +124,11 @@ class Transaction:
                 stats.exchanges, clock.wall(), device.name, self._request, data, seconds, error
             )
         )
+
+
+def _calls_for_rest(heard: Heard, line: Line) -> bool:
+    """Whether to leave the device alone for `late_reply`."""
+    if line.framed:
+        # Transaction ids keep a late reply from us, but not from a gateway that gave up soon.
+        return heard.miss is Miss.FAILED and heard.seconds < _LONG_SILENCE
+    return heard.miss is not Miss.CUT

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from twinwire.config import Config, DeviceConfig, load
-from twinwire.config.buses import port_fields
+from twinwire.config.buses import moved
 from twinwire.config.plugins import Registry
 from twinwire.driver import quote
 from twinwire.driver.options import suggest
@@ -41,7 +41,7 @@ def load_config(path: Path, ports: Sequence[str] = (), registry: Registry | None
         try:
             if name not in buses:
                 raise ValueError(f"no bus {quote(name)}; {suggest(name, buses)}")
-            buses[name] = replace(buses[name], **port_fields(port, Path.cwd()))
+            buses[name] = moved(buses[name], port, Path.cwd())
         except ValueError as error:
             raise click.BadParameter(str(error), param_hint="--port") from None
     return replace(config, buses=buses)

@@ -8,7 +8,7 @@ from typing import TypeVar
 import click
 
 from twinwire.cli.common import json_option, say
-from twinwire.config import BusConfig, buses
+from twinwire.config import BusConfig, Transport, buses
 from twinwire.config.plugins import Registry
 from twinwire.driver import Parity
 from twinwire.system.files import check_free, save
@@ -22,10 +22,11 @@ from twinwire.tools.scanning.search import Search, parse_addresses
 
 T = TypeVar("T")
 
-_NOTHING = (
+_WIRING = (
     "check the power and the wiring (try swapping A and B), and the address and baud rate on the "
-    "instrument; --addresses 0-255 tries every address, and --timeout 1s waits longer"
+    "instrument"
 )
+_WIDER = "--addresses 0-255 tries every address, and --timeout {} waits longer"
 
 
 def _each(parse: Callable[[object], T]) -> Callable[[object, object, tuple[str, ...]], list[T]]:
@@ -160,6 +161,19 @@ def _notes(report: Report, proposal: Proposal) -> list[str]:
     return [*echo, *report.notes, *proposal.notes]
 
 
+def _why_nothing(report: Report, bus: BusConfig) -> str:
+    wider = _WIDER.format("5s" if bus.server else "1s")
+    if report.gateway_said:
+        return (
+            f"{report.gateway_said}; check the gateway's settings and the devices' power; {wider}"
+        )
+    if bus.transport is Transport.MODBUS_TCP:
+        return f"check the devices' power; a transparent server needs rtu+tcp://; {wider}"
+    if bus.transport is Transport.RTU_TCP:
+        return f"{_WIRING} and in the server; a translating gateway needs modbus+tcp://; {wider}"
+    return f"{_WIRING}; {wider}"
+
+
 def _show(report: Report, proposal: Proposal, bus: BusConfig) -> None:
     draw_table(
         ("address", "settings", "protocol", "driver", "model"),
@@ -175,7 +189,7 @@ def _show(report: Report, proposal: Proposal, bus: BusConfig) -> None:
         say(f"The scan is not complete: {report.stopped}.", err=True)
     elif not report.findings:
         tried = "" if bus.server else f" at {', '.join(map(str, report.tried))}"
-        say(f"Nothing answered{tried}; {_NOTHING}.", err=True)
+        say(f"Nothing answered{tried}; {_why_nothing(report, bus)}.", err=True)
     if proposal.config:
         say(err=True)
         click.echo(proposal.config, nl=False)

@@ -1,5 +1,6 @@
 """The [buses.NAME] tables."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,13 @@ def port_fields(given: object, folder: Path) -> dict[str, Any]:
     usual = _MODBUS_TCP_PORT if transport is Transport.MODBUS_TCP else None
     server = address(rest.rstrip("/"), usual)
     return {"port": f"{transport}://{server}", "transport": transport, "server": server}
+
+
+def moved(bus: BusConfig, port: str, folder: Path) -> BusConfig:
+    """The bus on another port. A timeout that was its transport's default follows the transport."""
+    new = replace(bus, **port_fields(port, folder))
+    usual = bus.timeout == TIMEOUTS[bus.transport]
+    return replace(new, timeout=max(bus.timeout, TIMEOUTS[new.transport])) if usual else new
 
 
 def bus_keys(folder: Path) -> dict[str, Parser]:

@@ -33,8 +33,6 @@ class DeviceStats:
     latency: Histogram = field(default_factory=lambda: Histogram(REQUEST_BUCKETS))
     """Of answered requests only."""
     last_success: float = 0.0
-    bus: "BusStats | None" = None
-    """Of the bus that serves it."""
 
 
 class Exchange(NamedTuple):
@@ -61,9 +59,7 @@ class BusStats:
     unexpected_echo: bool = False
     transport: Transport = Transport.SERIAL
     answered: bool = False
-    """Some device has, at some time."""
-    server_spoke: bool = False
-    """So has the serial server or gateway, if only to say that a device did not."""
+    """Some device has, or a gateway, if only to say that a device did not."""
     exchanges: int = 0
     recent: deque[Exchange] = field(default_factory=lambda: deque(maxlen=RECENT_FRAMES))
 

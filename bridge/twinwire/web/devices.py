@@ -59,7 +59,7 @@ class Survey:
         if problem := device.problem:
             return list(offline_hints(device, problem, self.bus.stats, self.devices))
         tally = self.traffic.of(device)
-        return list(online_hints(device, tally.requests, tally.by_kind))
+        return list(online_hints(device, self.bus.stats, tally.requests, tally.by_kind))
 
     def report(self, device: Device, show: Show) -> DeviceReport:
         config, identity, online = device.config, device.identity, device.online

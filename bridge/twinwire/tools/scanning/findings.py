@@ -52,6 +52,7 @@ class Report:
     tried: list[Serial] = field(default_factory=list)
     """The settings at which every address was tried."""
     echo: bool = False
+    gateway_said: str | None = None
     notes: list[str] = field(default_factory=list)
     stopped: str | None = None
     """Why the scan ended early."""

@@ -1,7 +1,7 @@
 """A line at one setting, on which a scan can ask and listen, but not write."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -9,7 +9,9 @@ from twinwire.bus.ports import Port
 from twinwire.bus.session import Session, converse
 from twinwire.config import BusConfig, DeviceConfig, Transport
 from twinwire.devices.device import Device
+from twinwire.devices.failures import Misframed, WrongFraming
 from twinwire.driver import Driver, ErrorKind, Request, Setup, Talk
+from twinwire.modbus.frames import GatewayReport
 from twinwire.system.clock import Bell, Clock
 from twinwire.wire import PortError
 
@@ -79,6 +81,8 @@ class Probe:
     def __init__(self, bus: BusConfig, clock: Clock, opener: Callable[[BusConfig], Port]) -> None:
         self.config, self.clock, self.tape = bus, clock, Tape()
         self.echo = False
+        self.gateway_said: str | None = None
+        """The latest report of a gateway, or what was wrong with its reply."""
         framed = bus.transport is Transport.MODBUS_TCP
         self._session = Session(
             replace(bus, echo=False, retries=0, late_reply=_REST),
@@ -107,7 +111,10 @@ class Probe:
     def knock(self, request: Request, timeout: float) -> Knocked:
         stats, sent, position = self._session.bus.stats, self.clock.now(), len(self.tape.data)
         count = stats.exchanges
-        self.hold(_ask(request), timeout)
+        if isinstance(
+            error := self.hold(_ask(request), timeout), GatewayReport | Misframed | WrongFraming
+        ):
+            self.gateway_said = str(error)
         if stats.exchanges == count:  # A plugin's request has raised.
             return Knocked(request, sent, position, b"", ErrorKind.TIMEOUT, 0.0)
         last = stats.recent[-1]
@@ -128,6 +135,9 @@ class Probe:
         return bytes(self.tape.data[position:])
 
 
-def _ask(request: Request) -> Talk[None]:
-    with suppress(Exception):  # The bus's record of the exchange says how it went.
+def _ask(request: Request) -> Talk[Exception | None]:
+    try:
         yield request
+    except Exception as error:  # The bus's record of the exchange says how it went.
+        return error
+    return None

@@ -179,6 +179,7 @@ class Scan:
                 yield probe
             finally:
                 self._report.echo = self._report.echo or probe.echo
+                self._report.gateway_said = probe.gateway_said
 
     def _still_opens(self) -> bool:
         try:

@@ -23,7 +23,7 @@ PATIENCE = 0.2
 
 _GATEWAY_WAIT = 0.25
 """Modbus TCP drops a late reply, so no tape helps there."""
-_GATEWAY_SILENCE = 1.5
+_GATEWAY_SILENCE = 2.5
 _TWIN_WAIT = 0.08
 _BREATHER = 0.6
 _MOST_BYTES = 1024
