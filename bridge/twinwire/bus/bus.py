@@ -241,7 +241,7 @@ class Bus:
         if task.request is None and not task.done:
             task.resume(now)
         # Behind a gateway a miss takes long, so others go before the next try.
-        if task.request and (task.role is Role.SWEEP or (not answered and self.config.server)):
+        if task.request and (task.role is Role.SWEEP or (task.failures and self.config.server)):
             task.due = now
         if answered and self._connection.outages:
             self._connection.works_again()

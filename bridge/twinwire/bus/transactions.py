@@ -131,4 +131,4 @@ def _calls_for_rest(heard: Heard, line: Line) -> bool:
     if line.framed:
         # Transaction ids keep a late reply from us, but not from a gateway that gave up soon.
         return heard.miss is Miss.FAILED and heard.seconds < _LONG_SILENCE
-    return heard.miss is not Miss.CUT
+    return heard.miss not in (Miss.CUT, Miss.HELD_UP)
