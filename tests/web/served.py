@@ -36,10 +36,13 @@ class Served:
         self.port = self.server.address.port
         self.url = f"http://127.0.0.1:{self.port}/"
 
-    def load(self, devices, bus="", buses=("line",)):
-        tables = "".join(f'[buses.{name}]\nport = "/dev/{name}"\n{bus}\n' for name in buses)
+    def load(self, devices, bus="", buses=("line",), port=None, quirks=None):
+        ports = {name: port or f"/dev/{name}" for name in buses}
+        tables = "".join(f'[buses.{name}]\nport = "{ports[name]}"\n{bus}\n' for name in buses)
         config = parse(f'[bridge]\nid = "test"\n{tables}{devices}', REGISTRY)
-        self.rigs = {name: Rig(config.buses[name], config.devices_on(name)) for name in buses}
+        self.rigs = {
+            name: Rig(config.buses[name], config.devices_on(name), quirks) for name in buses
+        }
         self.rig = self.rigs[buses[0]]
         every = {name: each for rig in self.rigs.values() for name, each in rig.devices.items()}
         self.view = overview(config, {name: rig.bus for name, rig in self.rigs.items()}, every)

@@ -3,7 +3,9 @@ from itertools import count
 import pytest
 
 from tests.support.lines import meters
+from twinwire.modbus.frames import seal
 from twinwire.sim.wire import Burst
+from twinwire.testkit import GatewayQuirks
 
 ROOM = '[devices.room]\nbus = "line"\ndriver = "th"\naddress = 9\n'
 
@@ -94,3 +96,71 @@ def test_overload_stray_bytes_and_a_lost_port_are_named(served):
     rig.port.plugged = False
     rig.run(1)
     assert bus_hints(served) == hints(served, "m1") == "the simulated adapter is unplugged"
+
+
+MISWIRED = ("A and B", "baud", "parity", "termination")
+
+
+def page_and_log(served, caplog, name="m1"):
+    (logged, *_) = [line for line in caplog.messages if line.startswith(f"{name}: offline")]
+    return hints(served, name), logged
+
+
+@pytest.mark.parametrize("port", [None, "rtu+tcp://gateway:1", "modbus+tcp://gateway"])
+def test_whoever_has_answered_is_not_miswired(served, caplog, port):
+    rig = served.load(meters(2), port=port).settle().rig
+    rig.wire.dead |= {"m1", "m2"}
+    rig.run(60)
+    for text in page_and_log(served, caplog):
+        assert "it has answered before, so check its power" in text
+        assert not any(words in text for words in MISWIRED)
+
+
+def test_damaged_replies_after_sound_ones_are_not_put_down_to_the_baud_rate(served, caplog):
+    rig = served.load(meters(1)).settle().rig
+    rig.wire.fault = every(1, damage)
+    rig.run(20)
+    for text in page_and_log(served, caplog):
+        assert "interference" in text and "baud" not in text
+
+
+@pytest.mark.parametrize(
+    ("quirks", "words"),
+    [
+        (GatewayQuirks(), "no reply within 3000 ms; check the device's power, and that its unit"),
+        (GatewayQuirks(deaf_for=1), "set connect_delay"),
+        (GatewayQuirks(dead_time=2), "(exception 11); the gateway is reached"),
+    ],
+)
+def test_behind_a_modbus_tcp_gateway_nothing_is_said_of_the_wires(served, caplog, quirks, words):
+    rig = served.load(meters(2), port="modbus+tcp://gateway", quirks=quirks).rig
+    rig.wire.dead |= {"m1", "m2"}
+    rig.run(30)
+    for text in page_and_log(served, caplog):
+        assert words in text
+        assert not any(words in text for words in MISWIRED)
+
+
+def test_a_gateway_through_which_others_answer_is_not_doubted(served):
+    rig = served.load(meters(2), port="modbus+tcp://gateway").rig
+    rig.wire.dead.add("m1")
+    rig.run(5)
+    assert "so the gateway works" in hints(served, "m1") and "rtu+tcp" not in hints(served, "m1")
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [(10, "no path to it (exception 10); check that the gateway routes"), (4, "on its display")],
+)
+def test_an_exception_is_explained_by_its_meaning(served, code, words):
+    rig = served.load(meters(1), port="modbus+tcp://gateway").rig
+    rig.wire.fault = every(1, lambda reply: [Burst(reply.time, seal(bytes((1, 0x83, code))))])
+    rig.run(30)
+    assert words in hints(served, "m1")
+
+
+def test_a_modbus_tcp_gateways_keep_alives_get_no_hint(served):
+    quirks = GatewayQuirks(keep_alive=b"\xff" * 30)
+    rig = served.load(meters(1), port="modbus+tcp://gateway", quirks=quirks).rig
+    rig.run(5)
+    assert rig.bus.stats.noise_bytes > 100 and bus_hints(served) == ""

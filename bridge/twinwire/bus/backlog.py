@@ -23,6 +23,7 @@ _PROMPT = 0.1
 class Sent(NamedTuple):
     request: Request
     transaction: int
+    """Always 0 on RTU over TCP."""
     time: float
     queued: bool = False
     """It was sent while the gateway might have been waiting for another device."""
@@ -78,7 +79,7 @@ class Backlog:
             self._free_at = now + _with_margin(self.dead_time)
             if passed_over and not (is_report or self.reports):
                 held_up = now - began > on_the_wire + _PROMPT
-                self._learn_from_silence(passed_over, now, held_up)
+                self._learn_from_silence(passed_over, sent, now, held_up)
                 began = now - on_the_wire if held_up else began
         if is_report:
             self.reports = True
@@ -86,14 +87,29 @@ class Backlog:
         self.moved_at, self._vain_waits = now, 0
         return began
 
-    def _learn_from_silence(self, passed_over: list[Sent], now: float, held_up: bool) -> None:
+    def _learn_from_silence(
+        self, passed_over: list[Sent], answered: Sent, now: float, held_up: bool
+    ) -> None:
         """It has let these requests go without a word, and was done with them by now."""
-        at_most = now - max(passed_over[0].time, self.moved_at)
+        first, last = passed_over[0], passed_over[-1]
+        at_most = now - max(first.time, self.moved_at)
+        spent = min(now - max(last.time, self.moved_at), _LONGEST)
+        if _could_be_confused(first, answered):
+            self.dead_time = max(self.dead_time, spent if held_up else 0.0)
+            return
         self._patience = min(self._patience, at_most)
         if held_up:
-            self.dead_time = min(now - max(passed_over[-1].time, self.moved_at), _LONGEST)
+            self.dead_time = spent
+        elif any(o.queued and o.request.frame == answered.request.frame for o in passed_over[1:]):
+            self.dead_time = self._patience  # It drops what comes while it is busy.
         else:
             self.dead_time = min(self.dead_time, at_most)
+
+
+def _could_be_confused(one: Sent, other: Sent) -> bool:
+    """Then what passed for the reply to the later one may have been a late one to the first."""
+    same_device = one.request.frame[0] == other.request.frame[0]
+    return same_device and one.transaction == other.transaction
 
 
 def _with_margin(seconds: float) -> float:

@@ -38,7 +38,7 @@ class Closings:
     def closed(self, now: float) -> None:
         if self.replies and now - self._replied_at < _LONGEST_LAG:
             self._closes_after, self._seen = self.replies, True
-            self._lag = min(_FIRST_LAG + 2 * (now - self._replied_at), _LONGEST_LAG)
+            self._lag = min(_FIRST_LAG + 2 * (now - self._active_at), _LONGEST_LAG)
         elif self._active_at == self._replied_at or not self.requests:
             self._idle_limit = now - self._active_at
 

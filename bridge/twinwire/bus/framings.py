@@ -134,6 +134,7 @@ class ModbusTcp(NetworkLine):
         for frame in frames:
             if frame.transaction == self._framer.transaction:
                 reply = reply or self._reply_in(frame, request)
+                self._hopeless = reply is None
             elif not self._is_owed(frame):
                 self._refuse(frame, self._wrong_id(frame))
             elif (rtu := frame.as_rtu)[0] == request.frame[0] and not is_gateway_report(rtu):

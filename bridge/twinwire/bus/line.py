@@ -52,6 +52,8 @@ class Line:
         self.remote = config.server is not None
         self.framed = framed = config.transport is Transport.MODBUS_TCP
         """Replies carry their request's transaction id."""
+        self.hides_strays = False
+        """A gateway passes on only what it takes for the reply."""
         self.gap = 0.0 if framed else config.serial.gap
         self._character = config.serial.character
         self._quiet_since = clock.now()
@@ -86,7 +88,7 @@ class Line:
     def _note_trouble(self, data: bytes) -> None:
         now = self._clock.now()
         self.strays = (self.strays if now < self.troubled_until else b"")[-_STRAY_MEMORY:] + data
-        self.troubled_until = now + _TROUBLE_MEMORY
+        self.troubled_until = math.inf if self.hides_strays else now + _TROUBLE_MEMORY
         self._trouble_at, self._gap_owed = now, True
 
     def exchange(self, task: Task, request: Request, meanwhile: Callable[[], None]) -> Heard:

@@ -44,6 +44,14 @@ class NetworkLine(Line, ABC):
         self._unanswered, self._silent_since = 0, 0.0
         self._miss = Miss.FAILED
         """Why the request on the wire has no reply, should it get none."""
+        self._hopeless = False
+        """What answers it has come, and has been refused."""
+        if self.framed:
+            self._distrust()
+
+    def _distrust(self) -> None:
+        """Trouble on the line behind a gateway cannot be seen, so it is assumed."""
+        self.hides_strays, self.troubled_until = True, math.inf
 
     @abstractmethod
     def _send(self, request: Request) -> int:
@@ -111,7 +119,7 @@ class NetworkLine(Line, ABC):
         held_up = sent.queued and backlog.free_at(request, patient) > sent.time
         self._gap_owed, self._miss = request.needs_gap, Miss.HELD_UP if held_up else Miss.FAILED
         self.closings.asked(sent.time)
-        reply = None
+        reply, self._hopeless = None, False
         try:
             sent = sent._replace(transaction=self._send(request))
             meanwhile()
@@ -142,7 +150,7 @@ class NetworkLine(Line, ABC):
         soonest = _GLANCE if self.framed and not backlog.dead_time else backlog.own_wait(timeout)
         give_way = math.inf if task.role is Role.COMMAND else sent.time + on_the_wire + soonest
         received = 0
-        while received < MOST_BYTES:
+        while received < MOST_BYTES and not self._hopeless:
             turn = max(sent.time, backlog.moved_at, backlog.free_at(request, patient))
             deadline = turn + on_the_wire + backlog.own_wait(timeout)
             if chunk := self._read(min(deadline, give_way)):
@@ -174,5 +182,6 @@ class NetworkLine(Line, ABC):
         now = self._clock.now()
         self._unanswered, self._stats.answered = 0, True
         self.closings.replied(now)
-        on_the_wire = self._on_the_wire(sent.request)
-        return self._backlog.finished(sent, now, is_gateway_report(reply), on_the_wire)
+        if is_report := is_gateway_report(reply):
+            self._distrust()
+        return self._backlog.finished(sent, now, is_report, self._on_the_wire(sent.request))

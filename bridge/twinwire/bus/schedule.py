@@ -117,6 +117,8 @@ class Schedule:
         if task.role is Role.PROBE and not answered:
             self._probes_barred_until = now + seconds * (1 / PROBE_SHARE - 1)
             self._idle_barred_until = now + seconds * (1 / self._idle_share - 1)
+        elif task.excuses:  # Another probe would be in its way again.
+            self._probes_barred_until = max(self._probes_barred_until, now + seconds)
 
     def next_time(self, now: float) -> float:
         """When there may be work again, after `take` has found none."""

@@ -11,7 +11,7 @@ from twinwire.system.clock import Clock
 from twinwire.wire import BusError, ErrorKind, Evidence, NoReply, Request
 
 _MOST_DOUBTS = 3
-_ALLOWANCE = 6
+_ALLOWANCE, _PROBES_ALLOWANCE = 6, 2
 _EXCUSES = {Miss.GAVE_WAY: 0, Miss.CUT: 1, Miss.UNCLEAR: 1, Miss.CUT_LATE: 4, Miss.HELD_UP: 4}
 """A read that missed for such a reason is made again, until these add up to over the allowance."""
 _LONG_SILENCE = 1.0
@@ -45,7 +45,11 @@ class Transaction:
             self._replied = True
             strays = line.strays if ended < line.troubled_until else None
             sound, wait = link.guard.judge(request, reply, seconds, ended, strays, task.doubts > 0)
-            self.sound = (wait is None or not line.linger(wait + line.gap)) and sound
+            if wait is not None:
+                # A gateway keeps the true reply from us, so only asking again can tell.
+                hidden = line.hides_strays and not task.doubts
+                sound = not line.linger(wait + line.gap) and sound and not hidden
+            self.sound = sound
 
     def conclude(self, stats: BusStats, clock: Clock, retries: int) -> bool:
         """Tell the task the outcome, or leave it its request to make again. True if answered."""
@@ -79,10 +83,10 @@ class Transaction:
     def _is_excused(self) -> bool:
         """Never a write: whether that may be sent again is for its command to say."""
         task, cost = self.task, _EXCUSES.get(self._heard.miss)
-        if cost is None or self._request.writes or (task.role is Role.PROBE and cost > 1):
+        if cost is None or self._request.writes:
             return False
         task.excuses += cost
-        return task.excuses <= _ALLOWANCE
+        return task.excuses <= (_PROBES_ALLOWANCE if task.role is Role.PROBE else _ALLOWANCE)
 
     def _evidence(self, bus: BusStats) -> Evidence:
         device = self.task.link.device

@@ -76,7 +76,9 @@ def _register(ctx: click.Context, param: click.Parameter, given: str | None) -> 
 @click.option("--baud", metavar="N", help="With --address.  [default: 9600]")
 @click.option("--parity", metavar="N|E|O", help="With --address.  [default: none]")
 @click.option("--stop-bits", metavar="1|2", help="With --address.  [default: 1]")
-@click.option("--timeout", metavar="TIME", help="With --address.  [default: 200ms]")
+@click.option(
+    "--timeout", metavar="TIME", help="With --address.  [default: 200ms on a serial port]"
+)
 @click.option("--echo", is_flag=True, default=None, help="With --address: the adapter echoes.")
 @click.argument("device", required=False)
 @click.argument("points", nargs=-1, metavar="[POINT]...")

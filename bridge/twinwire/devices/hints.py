@@ -158,10 +158,10 @@ def online_hints(
     refused = device.driver.reader.refused
     if keys := refused and [p.key for p in device.config.setup.extra if p.key in refused]:
         more = f" and {len(keys) - 1} more" if len(keys) > 1 else ""
-        yield (
-            f"it refuses {keys[0]}{more} with {device.driver.explain(refused[keys[0]])}; "
-            "check the table and the register number, which counts from 0"
-        )
+        driver, refusal = device.driver, refused[keys[0]]
+        usual = "check the table and the register number, which counts from 0"
+        advice = _after_refusal(driver, refusal, usual)
+        yield f"it refuses {keys[0]}{more} with {driver.explain(refusal)}; {advice}"
 
 
 def bus_hints(bus: BusStats, stray_bytes: int) -> Iterator[str]:

@@ -68,10 +68,10 @@ class Framer:
     def _starts_a_frame(self, buffer: bytes, at: int) -> bool:
         """Noise can look like a header, so the unit or the id must fit a request as well."""
         transaction, protocol, length, unit, function = _START.unpack_from(buffer, at)
-        if protocol or length > _LONGEST_BODY:
+        if protocol:
             return False
         sender = unit, function & ~EXCEPTION_FLAG
         latest = self._functions.get(self.transaction)
         if latest and transaction == self.transaction:
             return bool(sender[0] == latest[0] or sender[1] == latest[1])
-        return sender in (latest, self._functions.get(transaction))
+        return length <= _LONGEST_BODY and sender in (latest, self._functions.get(transaction))
