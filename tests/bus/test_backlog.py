@@ -1,5 +1,7 @@
 """No device is charged with the time that a gateway spends on another."""
 
+from dataclasses import replace
+
 import pytest
 
 from tests.support.gateways import behind, both_schemes, outages, states
@@ -125,3 +127,24 @@ def test_a_reply_that_a_gateway_gives_the_next_requests_id_is_not_believed(early
     rig.wire.fault = stale_one_first
     rig.run(5)
     assert {each.values["b"] for each in states(rig.events, "m1")} == {222}
+
+
+def test_a_slow_device_is_not_taken_for_a_gateway_that_waits():
+    rig = behind("rtu+tcp", 2, 'interval = "7s"', points=ONE)
+    rig.wire.instruments["m2"].turnaround = 0.3
+    rig.wire.dead.add("m1")
+    rig.run(120)
+    assert len(times(rig, 1, since=60)) >= 5
+
+
+@both_schemes
+def test_one_quick_miss_does_not_make_a_slow_gateway_pass_for_a_quick_one(scheme):
+    rig = behind(scheme, 2, bus='timeout = "100ms"', points=ONE, dead_time=2, reports=False)
+    rig.wire.dead.add("m1")
+    rig.run(10)
+    slow, asked = rig.gateway.quirks, len(times(rig, 1))
+    rig.gateway.quirks = replace(slow, dead_time=0.05)
+    rig.run_until(lambda: len(times(rig, 1)) > asked)
+    rig.gateway.quirks = slow
+    rig.run(90)
+    assert not any(rig.devices["m2"].stats.errors.values())

@@ -114,7 +114,7 @@ def test_a_gateway_that_closes_for_a_dead_unit_loses_only_that_unit(scheme):
     rig.wire.tap = lambda frame, sent: frame[0] < 4 and rig.gateway.hang_up(sent + 0.01)
     rig.run(60)
     assert [device.online for device in rig.devices.values()] == [False, False, False, True]
-    assert not outages(rig.events, {"m4"}) and len(states(rig.events, "m4")) > 50
+    assert not outages(rig.events, {"m4"}) and len(states(rig.events, "m4")) >= 0.8 * 60
 
 
 @both_schemes

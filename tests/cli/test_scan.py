@@ -12,6 +12,7 @@ from twinwire.config import Transport
 from twinwire.driver import Serial
 from twinwire.sim.serving import PtyServer, TcpServer
 from twinwire.sim.wire import Wire
+from twinwire.testkit import GatewayQuirks
 from twinwire.tools.scanning.adapters import Adapter
 from twinwire_ohr.simulator import Controller
 
@@ -131,3 +132,17 @@ def test_without_a_port_the_adapters_are_listed(monkeypatch):
 def test_a_bad_call_names_the_way_out(arguments, why):
     result = scan(*arguments)
     assert (result.exit_code, why in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("quirks", "words"),
+    [
+        ({"dead_time": 0.01}, "the gateway got no reply (exception 11)"),
+        ({}, "a transparent server needs rtu+tcp://"),
+    ],
+)
+def test_an_empty_scan_of_a_gateway_says_what_it_said_and_nothing_of_wires(serve, quirks, words):
+    server = serve(Transport.MODBUS_TCP)
+    server.gateway.quirks = GatewayQuirks(**quirks)
+    result = scan(server.port, "--addresses", "9", "--timeout", "100ms")
+    assert words in result.stderr and "A and B" not in result.stderr

@@ -17,7 +17,10 @@ _LONGEST = 15.0
 _MEMORY = 30.0
 _MOST_OWED = 16
 _PROMPT = 0.1
-"""A reply within this long, beyond its time on the wire, has not been held up."""
+"""A reply no later than this, beyond twice its device's usual time, has not been held up."""
+_HICCUP = 0.5
+_FADING = 0.85
+"""One quick case proves little: a gateway may give up at once on a damaged reply."""
 
 
 class Sent(NamedTuple):
@@ -42,6 +45,7 @@ class Backlog:
         self.moved_at = -math.inf
         """When it last finished a request."""
         self._free_at = -math.inf
+        self._turnarounds: dict[int, float] = {}
         self._patience, self._vain_waits = PATIENCE, 0
 
     def own_wait(self, timeout: float) -> float:
@@ -72,38 +76,45 @@ class Backlog:
     def finished(self, sent: Sent, now: float, is_report: bool, on_the_wire: float) -> float:
         """A reply to this request has come, in time or not. Gives when its turn began."""
         began = max(sent.time, self.moved_at)
+        address, passed_over = sent.request.frame[0], []
         if self.owed:
             index = self.owed.index(sent) if sent in self.owed else len(self.owed)
             passed_over = [each for each in self.owed[:index] if each.arrived]
             del self.owed[: index + 1]
-            self._free_at = now + _with_margin(self.dead_time)
-            if passed_over and not (is_report or self.reports):
-                held_up = now - began > on_the_wire + _PROMPT
-                self._learn_from_silence(passed_over, sent, now, held_up)
-                began = now - on_the_wire if held_up else began
+        extra = max(0.0, now - began - on_the_wire)
         if is_report:
             self.reports = True
-            self.dead_time = min(max(now - began, 0.9 * self.dead_time), _LONGEST)
+            self._has_spent(now - began)
+        elif not passed_over:
+            self._turnarounds[address] = extra
+        elif not self.reports:
+            usual = self._turnarounds.get(address, _PROMPT)
+            delay = extra - usual if extra > 2 * usual + _PROMPT else 0.0
+            self._learn_from_silence(passed_over, sent, now, delay)
+            began += delay
+        self._free_at = now + _with_margin(self.dead_time)
         self.moved_at, self._vain_waits = now, 0
         return began
 
     def _learn_from_silence(
-        self, passed_over: list[Sent], answered: Sent, now: float, held_up: bool
+        self, passed_over: list[Sent], answered: Sent, now: float, delay: float
     ) -> None:
-        """It has let these requests go without a word, and was done with them by now."""
+        """It has let these requests go without a word, and `delay`ed the reply to the next."""
         first, last = passed_over[0], passed_over[-1]
         at_most = now - max(first.time, self.moved_at)
-        spent = min(now - max(last.time, self.moved_at), _LONGEST)
-        if _could_be_confused(first, answered):
-            self.dead_time = max(self.dead_time, spent if held_up else 0.0)
+        if delay:
+            # A short delay long after the request may as well be a hiccup of the network.
+            self._has_spent(min(now - max(last.time, self.moved_at), 3 * delay + _HICCUP))
+        elif _could_be_confused(first, answered):
             return
-        self._patience = min(self._patience, at_most)
-        if held_up:
-            self.dead_time = spent
         elif any(o.queued and o.request.frame == answered.request.frame for o in passed_over[1:]):
-            self.dead_time = self._patience  # It drops what comes while it is busy.
+            self._has_spent(min(self._patience, at_most))  # It drops what comes while it is busy.
         else:
-            self.dead_time = min(self.dead_time, at_most)
+            self.dead_time = min(self.dead_time, max(at_most, _FADING * self.dead_time))
+        self._patience = min(self._patience, max(at_most, self._patience / 2))
+
+    def _has_spent(self, seconds: float) -> None:
+        self.dead_time = min(max(seconds, _FADING * self.dead_time), _LONGEST)
 
 
 def _could_be_confused(one: Sent, other: Sent) -> bool:

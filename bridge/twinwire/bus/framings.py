@@ -79,7 +79,7 @@ class RtuOverTcp(NetworkLine):
             is_report = is_gateway_report(reply)
             if request and (request.find(data) or request.frame.startswith(data)):
                 # It fits both. The guard allows for a slow device, but not for a gateway's queue.
-                if not (sent.arrived if is_report else _may_have_waited(sent, request)):
+                if not (sent.arrived if is_report else self._may_have_waited(sent, request)):
                     continue
                 if not is_report:
                     self._miss = Miss.UNCLEAR
@@ -89,9 +89,8 @@ class RtuOverTcp(NetworkLine):
             data = data.replace(reply, b"", 1)
         return data
 
-
-def _may_have_waited(sent: Sent, request: Request) -> bool:
-    return sent.queued and sent.request.frame != request.frame
+    def _may_have_waited(self, sent: Sent, request: Request) -> bool:
+        return bool(sent.queued or self._backlog.dead_time) and sent.request.frame != request.frame
 
 
 def _late_reply(request: Request, data: bytes) -> bytes | None:

@@ -92,9 +92,11 @@ class NetworkLine(Line, ABC):
         now = self._clock.now()
         if self._unanswered >= _FEWEST_UNANSWERED and now - self._silent_since > HALF_OPEN:
             raise Closed(f"{self._config.port} has gone silent")
-        closing = self.closings.expected_by(request, now)
+        not_before = self.closings.expected_by(request, now)
+        if request.writes:  # A busy gateway might drop it, or pass it on after we have given up.
+            not_before = max(not_before, self._backlog.free_at(request, patient=False))
         gap = self.gap if request.needs_gap or self._gap_owed else 0.0
-        while chunk := self._read(max(closing, self._quiet_since + gap)):
+        while chunk := self._read(max(not_before, self._quiet_since + gap)):
             self._overhear(chunk)
             gap = self.gap
             if self._clock.now() > now + LONGEST_BABBLE:
