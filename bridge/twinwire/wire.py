@@ -27,8 +27,9 @@ class Evidence(NamedTuple):
     transport: str = "serial"
     request: "Request | None" = None
     has_answered: bool = False
+    has_been_read: bool = False
     answers_others: bool = False
-    """The device answers other requests at present, or has never been read in full."""
+    """The device answers its polls at present."""
     bus_has_answered: bool = False
     """Some device has, or the gateway itself."""
 

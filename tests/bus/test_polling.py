@@ -84,7 +84,7 @@ def test_a_silent_device_goes_offline_with_null_values_and_one_log_line(caplog):
     assert availability(subject) == [True, False]
     assert subject.values() == {"a": None, "b": None}
     assert len([r for r in caplog.records if r.levelno >= logging.WARNING]) == 1
-    assert "swapping A and B" in caplog.text
+    assert "it has answered before, so check its power" in caplog.text
 
 
 def test_probes_are_single_and_spaced_ever_wider_up_to_10_s():

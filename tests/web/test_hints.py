@@ -3,9 +3,11 @@ from itertools import count
 import pytest
 
 from tests.support.lines import meters
+from twinwire.driver import Span, Table
 from twinwire.modbus.frames import seal
 from twinwire.sim.wire import Burst
 from twinwire.testkit import GatewayQuirks
+from twinwire.web.reads import Unreadable, read_words
 
 ROOM = '[devices.room]\nbus = "line"\ndriver = "th"\naddress = 9\n'
 
@@ -164,3 +166,10 @@ def test_a_modbus_tcp_gateways_keep_alives_get_no_hint(served):
     rig = served.load(meters(1), port="modbus+tcp://gateway", quirks=quirks).rig
     rig.run(5)
     assert rig.bus.stats.noise_bytes > 100 and bus_hints(served) == ""
+
+
+def test_a_read_that_a_polled_device_ignores_points_to_the_registers(served):
+    rig = served.load(meters(1)).settle().rig
+    rig.wire.fault = lambda frame, reply: [] if frame[3] == 9 else [reply]
+    with pytest.raises(Unreadable, match=r"answers other requests, but not this one \(read hold"):
+        rig.converse(read_words(rig.device.config, Span(Table.HOLDING, 9, 1), rig.clock))

@@ -103,7 +103,7 @@ def test_a_dead_device_shows_its_hint_and_no_values(served, page):
     served.rig.wire.dead.add("m2")
     served.rig.run(10)
     page.hurry()
-    page.shows("[data-name=m2]", "try swapping A and B")
+    page.shows("[data-name=m2]", "check its power")
     assert page.text(".device .state") == "online | offline"
     assert page.text("[data-name=m2] .value") == ""
     page.shows("#notices", "1 device needs attention")

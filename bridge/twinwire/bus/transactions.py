@@ -90,13 +90,13 @@ class Transaction:
 
     def _evidence(self, bus: BusStats) -> Evidence:
         device = self.task.link.device
-        has_answered = any(device.stats.latency.counts)
-        is_choosy = device.online and self.task.role is Role.TOOL
+        is_polled = device.complete and bool(device.snapshots)
         return Evidence(
             bus.transport,
             self._request,
-            has_answered,
-            answers_others=has_answered and (is_choosy or not device.stats.last_success),
+            has_answered=any(device.stats.latency.counts),
+            has_been_read=bool(device.stats.last_success),
+            answers_others=is_polled and self.task.role is Role.TOOL,
             bus_has_answered=bus.answered,
         )
 

@@ -61,6 +61,11 @@ def _advice(driver: Driver, problem: NoReply) -> str:
         return _after_damage(driver, seen)
     if seen.answers_others:
         return f"it answers other requests, but not this one ({seen.request}); {_REGISTERS}"
+    if seen.has_answered and not seen.has_been_read:
+        return (
+            f"it has answered before, but not this request ({seen.request}); check its power, "
+            "the driver and the register numbers"
+        )
     if seen.has_answered:
         return "it has answered before, so check its power, and look for a loose terminal"
     if isinstance(problem, GatewayReport):

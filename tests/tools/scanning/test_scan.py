@@ -19,6 +19,8 @@ from twinwire.driver import (
     WriteOne,
 )
 from twinwire.modbus.frames import seal
+from twinwire.sim.gateway import Gateway
+from twinwire.sim.virtual import VirtualSocket
 from twinwire.sim.wire import Burst
 from twinwire.wire import PortError
 from twinwire_dm010.simulator import Module
@@ -52,6 +54,8 @@ def slow(instrument, seconds):
 
 def over_modbus_tcp(line):
     line.bus = replace(line.bus, transport=Transport.MODBUS_TCP, server=Address("gateway", 502))
+    gateway = Gateway(line.wire, Transport.MODBUS_TCP)
+    line.port = line.ports[line.wire.serial] = VirtualSocket(gateway, line.clock)
 
 
 @pytest.mark.parametrize("echo", [False, True])
