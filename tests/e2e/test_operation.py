@@ -3,6 +3,7 @@
 import signal
 import socket
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -213,3 +214,10 @@ def test_a_plugin_that_raises_leaves_the_other_devices_running(plant, when):
     assert "no such library" in plant.bridge.log
     plant.online("m1")
     assert plant.mqtt.last(f"{BASE}/m2/availability") == "offline"
+
+
+def test_openssl_is_not_loaded_without_tls(mosquitto_plant):
+    plant = mosquitto_plant.start(meters(1))
+    plant.online("m1")
+    assert plant.metric("device_up") == 1
+    assert "_ssl" not in Path(f"/proc/{plant.bridge.popen.pid}/maps").read_text()

@@ -5,8 +5,12 @@ import click
 
 from twinwire.cli.common import config_option, load_config, port_option
 from twinwire.config.plugins import Registry
-from twinwire.service.daemon import serve
 from twinwire.system import logs
+from twinwire.system.deferring import deferring
+
+# paho and http.server import OpenSSL, whose 5 MB only a bridge with TLS needs.
+with deferring("ssl", "hashlib"):
+    from twinwire.service.daemon import serve
 
 
 @click.command("run")

@@ -40,7 +40,6 @@ TRIAL_PAUSE = 0.5
 _TEND_EVERY = 0.25
 _FIRST_NUMBER = 0x8000
 """paho numbers subscriptions from 1 upwards."""
-_NOT_NOW = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 _OWN_AFFAIRS = frozenset((0x89, 0x8B, 0x8D, 0x8E, 0x96, 0x98, 0x9C, 0x9D, 0x9F, 0xA0))
 """Reasons for a DISCONNECT that are not about one message: busy, shutting down, and the like."""
 _UNSENDABLE = Reason(messages.BAD_PAYLOAD, "MQTT cannot carry it")
@@ -57,6 +56,10 @@ class Connection:
         self._client, self._mqtt5 = client, version == "5"
         self._socket = cast(socket.socket, client.socket())
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._tls = config.tls
+        self._not_now: tuple[type[OSError], ...] = (BlockingIOError,)
+        if config.tls:
+            self._not_now += (ssl.SSLWantReadError, ssl.SSLWantWriteError)
         self._unsent, self._unread = bytearray(), bytearray()
         self._least = 1
         self._received: list[Incoming] = []
@@ -133,7 +136,7 @@ class Connection:
         is_stuck = not self._flush()
         if self._trial_at is not None:
             timeout = min(timeout, TRIAL_PAUSE / 5)
-        if isinstance(sock, ssl.SSLSocket):
+        if self._tls and isinstance(sock, ssl.SSLSocket):
             timeout, least = 0 if sock.pending() else timeout, 1
         if self.queue or self._unread:
             least = 1
@@ -185,7 +188,7 @@ class Connection:
                 return True
             try:
                 del self._unsent[: self._socket.send(self._unsent)]
-            except _NOT_NOW:
+            except self._not_now:
                 return False
             except OSError:
                 self._read()  # The broker may have said why.
@@ -259,7 +262,7 @@ class Connection:
     def _read(self) -> None:
         try:
             data = self._socket.recv(16384)
-        except _NOT_NOW:
+        except self._not_now:
             return
         except OSError:
             data = b""

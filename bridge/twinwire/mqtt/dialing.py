@@ -131,7 +131,7 @@ class _Dialer:
                 raise _MaybeOlderBroker(
                     f"{self._broker} does not answer; is it a working MQTT broker?"
                 )
-            if not (isinstance(sock, ssl.SSLSocket) and sock.pending()):
+            if not (self._config.tls and isinstance(sock, ssl.SSLSocket) and sock.pending()):
                 select.select([sock], [sock] if client.want_write() else [], [], left)
             try:
                 client.loop_write()
@@ -174,7 +174,7 @@ def _limits(stated: Properties | None) -> Limits:
     )
 
 
-def _tls_context(config: MqttConfig) -> ssl.SSLContext:
+def _tls_context(config: MqttConfig) -> "ssl.SSLContext":
     def no_passphrase() -> str:
         raise BrokerError(f"{config.key_file or config.cert_file} has a passphrase; remove it")
 
@@ -194,7 +194,7 @@ def _tls_context(config: MqttConfig) -> ssl.SSLContext:
 
 
 def _why_not(error: OSError, broker: Address, tls: bool) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
+    if tls and isinstance(error, ssl.SSLCertVerificationError):
         return (
             f"the certificate of {broker} is not trusted: {error.verify_message.rstrip('.')}; set "
             "ca_file to the CA that signed it, use the host name that it bears, and check the clock"

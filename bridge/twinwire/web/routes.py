@@ -6,7 +6,8 @@ from functools import partial
 from http import HTTPStatus
 from pathlib import Path
 
-from twinwire.metrics import CONTENT_TYPE, Metrics
+from twinwire.metrics.families import render
+from twinwire.metrics.text import CONTENT_TYPE
 from twinwire.overview import Overview
 from twinwire.web.api import Api
 from twinwire.web.server import Call, Response, Route
@@ -16,9 +17,8 @@ _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 
 
 def routes(overview: Callable[[], Overview]) -> dict[str, Route]:
-    metrics = Metrics(overview)
     return {
-        "/metrics": lambda call: Response(metrics.render(), CONTENT_TYPE),
+        "/metrics": lambda call: Response(render(overview()), CONTENT_TYPE),
         "/healthz": lambda call: _health(overview()),
         "/": partial(_file, _PAGE / "index.html"),
         **{f"/{f.name}": partial(_file, f) for f in _PAGE.iterdir() if f.suffix in _TYPES},

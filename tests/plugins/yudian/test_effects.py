@@ -1,7 +1,7 @@
 import pytest
 
 from twinwire.devices.events import Channel
-from twinwire.metrics import _values
+from twinwire.metrics.families import _values
 from twinwire.testkit import Status
 from twinwire.web.devices import Show, _points
 
