@@ -118,6 +118,15 @@ def test_a_dead_device_with_many_points_costs_single_probes_and_teaches_nothing(
     assert set(reads_during(subject, 5)) == {(0, 10), (30, 1), (40, 1)}
 
 
+def test_a_device_polled_at_several_intervals_is_soon_offline_and_repeats_no_old_value():
+    subject = quirky(at(10) + at(20, extra='interval = "2s"') + at(30, extra='interval = "3s"'))
+    subject.run(11.5)
+    subject.wire.dead.add("dut")
+    subject.events.clear()
+    subject.run_until(lambda: subject.device.problem, 11)
+    assert published(subject, "r30") == [None]
+
+
 @pytest.mark.parametrize("exception", [4, 5, 6])
 @pytest.mark.parametrize("later", [False, True])
 def test_an_exception_that_passes_in_a_second_is_waited_out(exception, later, caplog):

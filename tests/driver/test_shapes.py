@@ -70,6 +70,16 @@ def test_relays_read_right_whatever_the_first_state_of_the_others(quirks):
 
 
 @pytest.mark.parametrize("exception", [None, 2])
+def test_a_board_caught_answering_from_0_is_not_trusted_when_a_read_from_0_fails(exception):
+    subject = board(relays(4, 5), {5}, BitsFromZero())
+    subject.run(20)
+    subject.quirks.insert(0, FailsAt(4, Table.COIL, exception=exception))
+    subject.run(100)
+    assert subject.values() == {"r4": None, "r5": True}
+    assert False not in published(subject, "r5")
+
+
+@pytest.mark.parametrize("exception", [None, 2])
 def test_a_sound_board_is_asked_for_undeclared_relays_only_to_settle_a_doubt(exception):
     subject = board(relays(2), (), FailsAt(0, Table.COIL, exception=exception))
     assert set(reads_during(subject, 60)) == {(2, 1)}

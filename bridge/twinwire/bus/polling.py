@@ -53,6 +53,10 @@ class Poller:
         self._reader = self._device.driver.reader
         self._retrying = Retrying(self._reader, clock, self._spawn, self._read_returned)
         self._knocking = Knocking(self._device, clock)
+        self._doubted_by: Task | None = None
+        """The poll that has met silence, and is asking whether the device is there at all."""
+        self._unheard = False
+        """It has found no sign of the device, and nothing has been answered since."""
         self._version = -1
         """Of what the reader has learned, as last followed."""
         self._left_out: set[str] = set()
@@ -76,6 +80,7 @@ class Poller:
         for task in self._tasks:
             task.done = True
         self._tasks, self._groups = [], []
+        self._doubted_by, self._unheard = None, False
 
     def follow_device(self) -> None:
         """Start again if a change of scale, or a command, has outdated the polls."""
@@ -123,12 +128,12 @@ class Poller:
         self._follow_lessons()
 
     def _first_poll(self, groups: list[Group], task: Task) -> Talk[Group]:
-        """While nothing answers, a probe is one request. Every other one has another shape."""
-        reader, probes = self._reader, self._probes
-        if probes % 2 and not task.spent and (others := reader.shapes.witnesses(None)):
-            read = others[probes // 2 % len(others)]
-            if not (yield from is_there(reader, read)) and not task.spent and self._device.problem:
-                raise self._device.problem
+        """While nothing answers, a probe is one request, in turn of each shape that may work."""
+        reader, probes, problem = self._reader, self._probes, self._device.problem
+        if problem and not task.spent and (read := reader.shapes.probe(probes)):
+            yield from is_there(reader, read)
+            if not task.spent:
+                raise problem.with_traceback(None)
         if not any(map(self._askable, groups)):
             reader.shapes.forgive()
             reader.catch_up()
@@ -173,10 +178,9 @@ class Poller:
             try:
                 reading: Reading = (yield from device.driver.poll(asked)) if asked else {}
             except BusError as error:
-                inquiry = inquiry or Inquiry(reader, points, partial(_once, task))
+                inquiry = inquiry or Inquiry(reader, points, partial(self._ask_witness, task))
                 inquire = inquire or task.spent > 0
-                turn = group.failures // FAILED_POLLS
-                if (yield from inquiry.follow(error, WITNESSES if inquire else 0, turn)):
+                if (yield from self._follow_up(inquiry, error, group, task, inquire)):
                     continue
                 reading = {}
             break
@@ -189,10 +193,41 @@ class Poller:
         if group.failures >= FAILED_POLLS and worked:
             log.info("%s: %s can be read again", device.name, _names(group.points))
         group.worked, group.failures, group.cost = worked, 0, task.spent
+        if asked:
+            self._unheard = False
         if device.identity is self._identity and (asked or self._is_news(reading)):
             device.record(reading, began)
         if reader.shapes.version != self._version and self._groups:
             self._follow_lessons()
+
+    def _follow_up(
+        self, inquiry: Inquiry, error: BusError, group: Group, task: Task, inquire: bool
+    ) -> Talk[bool]:
+        """As `Inquiry.follow`. If several polls meet silence, one asks for them all."""
+        if isinstance(error, NoReply):
+            if self._doubted_by:
+                while self._doubted_by:
+                    yield Pause(_IDLE)
+                if self._unheard:
+                    raise error
+                return True
+            if self._unheard and not task.spent:
+                raise error
+            self._doubted_by = task
+        try:
+            turn = group.failures // FAILED_POLLS
+            return (yield from inquiry.follow(error, WITNESSES if inquire else 0, turn))
+        finally:
+            if self._doubted_by is task:
+                self._doubted_by = None
+
+    def _ask_witness(self, task: Task, talk: Talk[bool]) -> Talk[bool]:
+        task.retries = False
+        there = yield from talk
+        task.retries, self._unheard = True, not there
+        if there and self._doubted_by is task:
+            self._doubted_by = None
+        return there
 
     def _is_news(self, nulls: Reading) -> bool:
         values = self._device.values
@@ -229,6 +264,8 @@ class Poller:
     def _failed(self, group: Group, error: BusError) -> Talk[None]:
         """Note a failed poll. Raises BusError if it is the device that fails, not these points."""
         group.failures += 1
+        if self._unheard and sum(each.failures for each in self._groups) >= FAILED_POLLS:
+            raise error
         if group.worked and group.failures < FAILED_POLLS:
             return
         self._device.forget(point.key for point in group.points)
@@ -252,14 +289,6 @@ class Poller:
         device.lost(error.with_traceback(None))
         self._probes += 1
         self.start(PROBE_SPACING[min(self._probes, len(PROBE_SPACING)) - 1])
-
-
-def _once(task: Task, talk: Talk[bool]) -> Talk[bool]:
-    task.retries = False
-    try:
-        return (yield from talk)
-    finally:
-        task.retries = True
 
 
 def _kind(problem: Exception | None) -> object:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import count
 
 from twinwire.bus.tasks import Role, Task
 from twinwire.driver import Pause, Talk
@@ -12,6 +13,7 @@ from twinwire.system.clock import Clock
 POINT_WAITS = (2.0, 60.0)
 SPLIT_WAITS = (10.0, 600.0)
 """The first and the longest wait between tries. Each try that fails doubles it."""
+_SECOND_CHANCE = 8.0
 _RELAPSE = 600.0
 """Each setback within this time of the last doubles the first wait, as the device is fickle."""
 _MOST_RELAPSES = 5
@@ -20,7 +22,10 @@ Work = Callable[[Task], Talk[None]]
 
 
 class Retrying:
-    """At most two conversations: one for points that polls leave out, and one for split reads."""
+    """At most two conversations: one for points that polls leave out, and one for split reads.
+
+    After silence, they share the small part of the bus that dead devices get.
+    """
 
     def __init__(
         self,
@@ -55,7 +60,10 @@ class Retrying:
 
     def _point_wait(self, usual: float) -> float:
         """A point that has not been asked at all may be healthy, and must not wait long."""
-        return POINT_WAITS[0] if self._shapes.untried else usual
+        if self._shapes.untried:
+            return POINT_WAITS[0]
+        unlucky = not self._relapses and self._shapes.seen_to_fail_once()
+        return min(usual, _SECOND_CHANCE) if unlucky else usual
 
     def _runs(self, work: Work) -> bool:
         return work in self._tasks and not self._tasks[work].done
@@ -63,14 +71,16 @@ class Retrying:
     def _begin(self, work: Work, wait: float) -> None:
         if work in self._tasks:
             self._tasks[work].cancel()
-        self._tasks[work] = task = self._spawn(work, Role.PROBE, self._clock.now() + wait)
+        self._tasks[work] = task = self._spawn(work, Role.SWEEP, self._clock.now() + wait)
         task.retries = False
 
     def _points(self, task: Task) -> Talk[None]:
-        wait = self._first(POINT_WAITS)
+        wait, turns = self._first(POINT_WAITS), count()
         while any(map(self._shapes.left_out, (*self._shapes.untried, *self._shapes.failures))):
             known = not self._shapes.untried
-            came = yield from ask_left_out(self._reader)
+            task.spent, task.retries = 0.0, not known
+            came = yield from ask_left_out(self._reader, next(turns))
+            task.role = Role.SWEEP if task.spent or self._shapes.untried else Role.PROBE
             yield from self._tried()
             if came:
                 wait = self._first(POINT_WAITS)
@@ -82,7 +92,9 @@ class Retrying:
         wait = self._first(SPLIT_WAITS)
         while trial := self._shapes.bolder():
             read, tries = trial
+            task.spent = 0.0
             answered = yield from try_out(self._reader, read)
+            task.role = Role.SWEEP if task.spent else Role.PROBE
             if answered and tries:
                 wait = self._first(SPLIT_WAITS)
             yield Pause(0.0 if answered else wait)

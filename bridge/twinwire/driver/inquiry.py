@@ -14,6 +14,8 @@ from twinwire.wire import BusError, Pause, Refused, Talk
 WITNESSES = 2
 """How many other reads a silent device is asked before it counts as gone."""
 _MOST_ROUNDS = 3
+_GIVE_WAY = Pause(0.0)
+"""Other devices that are due go first, as each of these reads may hold the bus for a timeout."""
 _FAILURES_IN_A_POLL, _FAILURES_FOR_A_TOOL = 2, 16
 
 Once: TypeAlias = Callable[[Talk[bool]], Talk[bool]]
@@ -56,7 +58,10 @@ class Inquiry:
         if self._rounds > _MOST_ROUNDS:
             raise error
         others = shapes.witnesses(suspect)
+        if witnesses and suspect.table.holds_bits:
+            witnesses += 1  # For the whole bank.
         for index in range(min(witnesses, len(others))):
+            yield _GIVE_WAY
             read = others[(turn * witnesses + index) % len(others)]
             if (yield from self._once(is_there(reader, read, must_give=lasts))):
                 break
@@ -110,14 +115,13 @@ def _most_promising(reader: Reader, values: Collection[Span]) -> tuple[Span, lis
 def ask(reader: Reader, read: Span, values: Sequence[Span]) -> Talk[BusError | None]:
     """Make a read of a device that is there, and learn from the outcome. Gives its error."""
     shapes = reader.shapes
+    yield _GIVE_WAY
     try:
         yield from reader.fetch(read)
     except BusError as error:
         shapes.note_failure(read, values, error, costly=not _lasts(reader, error))
-        if read in shapes.failures:
-            likeliest = shapes.alternatives(read)[0]
-            if likeliest in shapes.wider(read):
-                yield from try_out(reader, likeliest)
+        for wider in shapes.likely_wider(read) if read in shapes.failures else ():
+            yield from is_there(reader, wider)
         return error
     else:
         shapes.note_answer(read)
@@ -144,18 +148,19 @@ def is_there(reader: Reader, read: Span, must_give: bool = False) -> Talk[bool]:
     return True
 
 
-def ask_left_out(reader: Reader) -> Talk[bool]:
+def ask_left_out(reader: Reader, turn: int) -> Talk[bool]:
     """Ask for one of the values that polls leave out. True if it has come."""
     shapes = reader.shapes
     if shapes.untried:
         return not (yield from ask(reader, *_most_promising(reader, shapes.untried)))
     costly = {value: failure for value, failure in shapes.failures.items() if failure.costly}
-    value, failure = min(costly.items(), key=lambda each: each[1].tries)
-    # Every other try is for the likeliest read, and the rest go round the others.
-    reads = shapes.alternatives(value)
-    others = reads[1:] or reads
-    read = reads[0] if failure.tries % 2 else others[failure.tries // 2 % len(others)]
-    return (yield from try_out(reader, read))
+    value = min(costly, key=lambda value: costly[value].tries)
+    # Every other try is in another shape, such as the whole block.
+    likeliest, *others = shapes.alternatives(value)
+    if turn % 2 and others:
+        return (yield from try_out(reader, others[turn // 2 % len(others)]))
+    costly[value].tries += 1
+    return (yield from try_out(reader, likeliest))
 
 
 def read_all(driver: Driver, points: Sequence[Point]) -> Talk[Reading]:

@@ -1,22 +1,20 @@
 """Turns a set of points into the reads that the device answers, and the replies into values."""
 
-from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from operator import attrgetter
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
+from twinwire.driver.bit_start import BitStart
 from twinwire.driver.blocks import Block, is_its_raw_value
 from twinwire.driver.points import Point
 from twinwire.driver.registers import Register
-from twinwire.driver.shapes import Reads, Shapes
+from twinwire.driver.shapes import Fetch, Reads, Shapes
 from twinwire.driver.values import Reading
-from twinwire.modbus.frames import Bits, Table
+from twinwire.modbus.frames import Bits
 from twinwire.modbus.planning import Limits, Span
 from twinwire.wire import BusError, NoReply, Refused, Talk
 
-Fetch: TypeAlias = Callable[[Span], Talk[Sequence[int]]]
-
 _MOST_PLANS = 64
-_ROUNDS_FROM_0 = 3
 _key = attrgetter("key")
 
 
@@ -59,7 +57,7 @@ class Reader:
         """`fussy` values are only ever asked for in the reads of their polls."""
         self._points, self._fussy = points, fussy
         self._plans: dict[tuple[str, ...], _Plan] = {}
-        self._heeds_start: set[Table] = set()
+        self._bit_start = BitStart(self.shapes, self.passing)
         self.shapes.limits = limits
         self.shapes.declared = {
             p.register.span for p in points.values() if p.readable and p.register
@@ -192,7 +190,7 @@ class Reader:
         return _blocks(alone, block.members)
 
     def _try_wider(self, value: Span) -> Talk[None]:
-        for read in self.shapes.wider(value):
+        for read in self.shapes.wider(value) if self.shapes.likely_wider(value) else ():
             try:
                 yield from self.fetch(read)
             except Refused:
@@ -200,7 +198,6 @@ class Reader:
             except NoReply:
                 return
             self.shapes.note_answer(read)
-            self.shapes.widen([value], read)
             return
 
     def _study(self, block: Block, words: Sequence[int]) -> Talk[Sequence[int]]:
@@ -209,49 +206,11 @@ class Reader:
             block.answered = True
             self.shapes.note_answer(span)
             self.catch_up()
-        if (
-            not isinstance(words, Bits)
-            or not 0 < span.start < span.end <= words.room
-            or span.table in self._heeds_start
-        ):
-            block.settled = True
-        elif words.starting_at(span.start) != words:
-            return (yield from self._check_start(span, words))
+        block.settled = not isinstance(words, Bits) or not self._bit_start.in_doubt(span, words)
+        if isinstance(words, Bits) and not block.settled:
+            words = yield from self._bit_start.true_bits(span, words, self.fetch)
+            self.catch_up()
         return words
-
-    def _check_start(self, span: Span, bits: Bits) -> Talk[Sequence[int]]:
-        """Some relay boards answer any read with their bits from 0, and this reply could be one.
-
-        Such a board gives the same reply to a read from 0. Any other device does not.
-        """
-        from_0, silences = Span(span.table, 0, span.end), 0
-        for _ in range(_ROUNDS_FROM_0):
-            try:
-                other = yield from self.fetch(from_0)
-            except Refused as refusal:
-                if refusal.code in self.passing:
-                    raise
-                break
-            except NoReply:
-                other, silences = None, silences + 1
-            before, again = bits, (yield from self.fetch(span))
-            assert isinstance(again, Bits)
-            bits = again
-            if bits.starting_at(span.start) == bits:
-                return bits
-            if isinstance(other, Bits) and bits.whole == before.whole:
-                if other.whole != bits.whole:
-                    break
-                bank = Span(span.table, 0, bits.room)
-                for value in filter(bank.covers, self.shapes.declared):
-                    self.shapes.widen([value], Span(span.table, 0, value.end))
-                self.catch_up()
-                return other[span.start :]
-        else:
-            if silences < _ROUNDS_FROM_0:  # The bits keep changing, which proves nothing.
-                return (yield from self.fetch(from_0))[span.start :]
-        self._heeds_start.add(span.table)
-        return bits
 
 
 def _blocks(reads: Reads, members: Iterable[tuple[str, Register]]) -> list[Block]:

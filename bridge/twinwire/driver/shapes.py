@@ -3,15 +3,16 @@
 A value is the span of one point's register; a read is the span of one request.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeAlias
 
 from twinwire.modbus.frames import Table
 from twinwire.modbus.planning import Limits, Span, merge, split_point, whole_banks
-from twinwire.wire import BusError
+from twinwire.wire import BusError, Talk
 
+Fetch: TypeAlias = Callable[[Span], Talk[Sequence[int]]]
 Reads: TypeAlias = dict[Span, list[Span]]
 """Each read, with the values that are taken from it."""
 
@@ -43,6 +44,8 @@ class Shapes:
         self.answered: set[Span] = set()
         self.avoided: set[Span] = set()
         """Reads for polls that were never answered, and failed in the place of shorter ones."""
+        self.from_0: set[Table] = set()
+        """Tables of bits for which it has been caught answering from 0, whatever was asked."""
         self.version = 0
         """Counts the changes that outdate a plan."""
         self.setbacks = self.recoveries = 0
@@ -72,6 +75,10 @@ class Shapes:
         failure = self.failures.get(value)
         return failure.error if failure and failure.costly else self.untried.get(value)
 
+    def seen_to_fail_once(self) -> bool:
+        """Whether a value is left out that has not been tried since. It may have had bad luck."""
+        return any(failure.costly and not failure.tries for failure in self.failures.values())
+
     def works(self, read: Span) -> bool:
         return read in self.answered and read not in self.failures and read not in self.untried
 
@@ -87,12 +94,19 @@ class Shapes:
         known = all(any(each.covers(edge) for each in self.declared) for edge in edges)
         return [pair] if pair != value and known and self.limits.allow(pair) else []
 
+    def likely_wider(self, value: Span) -> list[Span]:
+        """The first of `wider`, unless the device has shown that it does not insist on such."""
+        wider = self.wider(value)[:1]
+        alike = (read for read in self.answered if read.table is value.table)
+        takes_others = any(map(_is_irregular, alike))
+        return [read for read in wider if read in self.answered or not takes_others]
+
     def alternatives(self, value: Span) -> list[Span]:
         """Every read that could give a value, the likeliest first."""
         blocks = [block for block in self._blocks() if block.covers(value)]
-        wider = self.wider(value)
-        shapes = [*wider, value] if self._widened else [value, *wider]
-        return sorted(dict.fromkeys(shapes + blocks), key=lambda read: read not in self.answered)
+        wider = self.wider(value) if self.likely_wider(value) else []
+        reads = dict.fromkeys([value, *blocks, *wider])
+        return sorted(reads, key=lambda read: read not in self.answered)
 
     def _blocks(self) -> list[Span]:
         """The reads of the polls, had nothing been learned."""
@@ -109,6 +123,14 @@ class Shapes:
         others += [read for value in values[:1] for read in self.wider(value)]
         others.sort(key=lambda read: (read in self.failures, read not in self.answered))
         return [read for read in dict.fromkeys([*reversed(reads), *others]) if read != suspect]
+
+    def probe(self, number: int) -> Span | None:
+        """What to ask a device that has failed so many probes. None for its usual poll."""
+        reads = self.witnesses(None) if number else []
+        known = [read for read in reads if read in self.answered]
+        others = [read for read in reads if read not in self.answered]
+        turns = others or known if number % 2 else known
+        return turns[number // 2 % len(turns)] if turns else None
 
     def bolder(self) -> tuple[Span, int] | None:
         """The next read that would undo a split or a refusal, and how often it has been tried."""
@@ -151,8 +173,8 @@ class Shapes:
             del self._cuts[cut]
         for value in back:
             del self.failures[value]
-            if read != value and read not in self._blocks():
-                self.widen([value], read)
+        if any(value != read for value in back) and read not in self._blocks():
+            self.widen(filter(read.covers, self.declared), read)
         if back:  # What else the same fault has taught is in doubt too.
             self._cuts = dict.fromkeys(self._cuts, 0)
             self.recoveries += 1
@@ -191,7 +213,7 @@ class Shapes:
         for cut in self._cuts_in(read):
             self._cuts[cut] += 1
         for value, failure in self.failures.items():
-            failure.tries += read.covers(value)
+            failure.tries += read.covers(value) and not failure.costly
 
     def widen(self, values: Iterable[Span], read: Span) -> None:
         self._widened |= dict.fromkeys(values, read)
@@ -205,7 +227,7 @@ class Shapes:
     def inherit(self, other: "Shapes") -> None:
         """Take over the shapes that work, but find out afresh which values fail."""
         self._cuts, self._widened = dict(other._cuts), dict(other._widened)
-        self.answered = set(other.answered)
+        self.answered, self.from_0 = set(other.answered), set(other.from_0)
         self.version += 1
 
     def forgive(self) -> None:
@@ -213,3 +235,7 @@ class Shapes:
         self.failures = {value: f for value, f in self.failures.items() if not f.costly}
         self.untried = {}
         self.version += 1
+
+
+def _is_irregular(read: Span) -> bool:
+    return read not in whole_banks(read) if read.table.holds_bits else read != read.evened()
