@@ -51,3 +51,26 @@ def test_closing_tries_a_lost_port_once_more_for_a_stop(subject):
     subject.bus.close()
     assert [each.status for each in results] == ["ok"]
     assert subject.instrument.holding[1] == 0
+
+
+@pytest.fixture
+def unread():
+    """Its pump's stop waits for a word that has never been read."""
+    running = line(meters(1, "", POINTS))
+    running.instrument.holding.update({1: 1, 2: 0x101})
+    running.wire.fault = lambda request, reply: []
+    running.submit("pump", "OFF")
+    running.run_until(lambda: "01 03 00 02 00 01 25 CA" in running.frames)  # The stop's own read.
+    return running
+
+
+def test_a_stop_that_waits_for_its_word_does_not_hold_up_another(unread):
+    unread.submit("run", "stop")
+    unread.run(0.7)
+    assert unread.instrument.holding[1] == 0
+
+
+def test_closing_tries_once_more_to_read_the_word_of_a_stop(unread):
+    unread.wire.fault = None
+    unread.bus.close()
+    assert unread.instrument.holding[2] == 0x100

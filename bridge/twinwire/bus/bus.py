@@ -98,7 +98,8 @@ class Bus:
             self.pollers.popitem()[1].stop()
         self._tool_requests.fail(PortError("the bus is stopping"))
         give_up = self.clock.now() + _LONGEST_FAREWELL
-        if not self.stats.up and any(queue.has_a_stop for queue in self._commands.links):
+        have_stops = [queue.last_call() for queue in self._commands.links]
+        if any(have_stops) and not self.stats.up:
             self._connection.try_once_more()
         while self.stats.up and self.clock.now() < give_up:
             self._connection.ready_by(give_up - _TIME_FOR_STOPS)

@@ -91,11 +91,6 @@ class CommandQueue:
         return bool(self._commands)
 
     @property
-    def has_a_stop(self) -> bool:
-        with self._lock:
-            return any(each.kind is Kind.STOP for each in self._commands)
-
-    @property
     def holds_the_bus(self) -> bool:
         """The device must stay on its bus, even if the config has moved on."""
         return bool(self._turns or (self._retired and self._commands))
@@ -108,6 +103,7 @@ class CommandQueue:
             if new.kind is Kind.STOP:
                 why = f"cancelled by a stop of {quote(new.point.key)}"
                 self._apply_to(rules.could_undo(commands, new), Event.STOP, why)
+                self._rest_until = -math.inf
             elif older := rules.replaced_by(commands, new):
                 self._apply(older, Event.NEWER, "superseded by a newer command for the same point")
             if new.kind is Kind.START:
@@ -162,6 +158,12 @@ class CommandQueue:
             self._apply_to(self._commands, event, why)
             if self._retired and event is Event.CUT_OFF:
                 self._apply_to(self._commands, Event.END, why)
+
+    def last_call(self) -> bool:
+        """The bus is closing, so a stop cannot wait to be tried again. True if there is one."""
+        with self._lock:
+            self._rest_until = -math.inf
+            return any(each.kind is Kind.STOP for each in self._commands)
 
     def excuse(self, since: float) -> None:
         """The time since then went to connecting. Only a stop must still say that it is late."""
