@@ -38,7 +38,8 @@ class Finding(AssertionError):
 class Writes(RuleBasedStateMachine):
     def __init__(self, names, tally):
         super().__init__()
-        self.names, self.tally, self.world, self.may_flood = names, tally, None, False
+        self.names, self.tally, self.world = names, tally, None
+        self.may_flood, self.may_replay = False, True
 
     @initialize(
         data=st.data(),
@@ -76,8 +77,10 @@ class Writes(RuleBasedStateMachine):
         burst = [("stop", 0), ("program or button", choice), ("start", choice)]
         self.world.at(moment, "send", burst if starts else burst[:2])
 
+    @precondition(lambda self: self.may_replay)
     @rule(wish=wishes)
     def replay_a_retained_command(self, wish):
+        self.may_replay = False
         self.world.send([wish], retained=True)
 
     @precondition(lambda self: self.may_flood)
