@@ -56,7 +56,7 @@ class Line:
         """A gateway passes on only what it takes for the reply."""
         self.gap = 0.0 if framed else config.serial.gap
         self._character = config.serial.character
-        self._quiet_since = clock.now()
+        self._quiet_since = self._free_at = clock.now()
         self._gap_owed = True
         self._echo_credit = 0
         self.may_hide_an_echo = not (framed or config.echo)
@@ -74,11 +74,12 @@ class Line:
         """Drain the input, and wait until the line has been silent for long enough."""
         gap = self.gap if request.needs_gap or self._gap_owed else 0.0
         give_up = math.inf
-        while stray := self.port.read_punctually(self._quiet_since + gap):
+        while stray := self.port.read_ahead_of(self._quiet_since + gap):
             self._note_stray(stray)
             gap, give_up = self.gap, min(give_up, self._quiet_since + LONGEST_BABBLE)
             if self._quiet_since > give_up:
-                break
+                return
+        self._free_at = self._quiet_since + gap
 
     def _note_stray(self, data: bytes) -> None:
         self._stats.noise_bytes += len(data)
@@ -97,8 +98,8 @@ class Line:
         `meanwhile` is called while the request is on the wire.
         """
         frame, clock = request.frame, self._clock
-        began = clock.now()
-        self.port.write(frame)
+        began = max(clock.now(), self._free_at)
+        self.port.write_at(began, frame)
         on_the_wire = (len(frame) + request.reply_length) * self._character
         deadline = clock.now() + on_the_wire + task.link.timeout
         meanwhile()

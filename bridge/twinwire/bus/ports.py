@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from twinwire.system.clock import Bell
 from twinwire.wire import PortError
 
-_LONGEST_LEAD, _LEAD_STEP = 150e-6, 3e-6
+_FIRST_LEAD, _LONGEST_LEAD, _LEAD_STEP = 100e-6, 600e-6, 3e-6
 
 
 class PortBusy(PortError):
@@ -27,9 +27,12 @@ class Port(ABC):
     def read(self, deadline: float, bell: Bell | None = None) -> bytes:
         """Whatever has arrived, as soon as anything has; nothing at the deadline or the bell."""
 
-    def read_punctually(self, deadline: float) -> bytes:
-        """As `read`, for a deadline that every transaction pays for overshooting."""
-        return self.read(deadline)
+    def read_ahead_of(self, moment: float) -> bytes:
+        """As `read`, but it may end a little early, for `write_at` to keep that very moment."""
+        return self.read(moment)
+
+    def write_at(self, moment: float, frame: bytes) -> None:
+        self.write(frame)
 
     @abstractmethod
     def close(self) -> None: ...
@@ -42,7 +45,7 @@ class DescriptorPort(Port):
 
     def __init__(self, name: str, descriptor: int) -> None:
         self._name, self._descriptor = name, descriptor
-        self._lead = _LONGEST_LEAD / 2
+        self._lead, self._slept = _FIRST_LEAD, False
 
     def write(self, frame: bytes) -> None:
         try:
@@ -67,14 +70,18 @@ class DescriptorPort(Port):
             raise self._Lost(f"lost {self._name}: unplugged, or closed at the other end")
         return data
 
-    def read_punctually(self, deadline: float) -> bytes:
-        """A sleep ends late, so sleep less by about that much, and watch out the rest."""
-        wake = deadline - self._lead
-        sleeps = time.monotonic() < wake
-        data = self.read(wake)
-        if sleeps and not data:
-            change = _LEAD_STEP if time.monotonic() > deadline else -_LEAD_STEP / 3
-            self._lead = max(0.0, min(self._lead + change, _LONGEST_LEAD))
-        while not data and time.monotonic() < deadline:
-            data = self.read(0)
-        return data
+    def read_ahead_of(self, moment: float) -> bytes:
+        """Waking, and the way from there to the write, take time that every gap would pay."""
+        wake = moment - self._lead
+        self._slept = time.monotonic() < wake
+        return self.read(wake)
+
+    def write_at(self, moment: float, frame: bytes) -> None:
+        """Learns how early to wake: in time for three writes out of four."""
+        late = time.monotonic() >= moment
+        while time.monotonic() < moment:
+            pass
+        self.write(frame)
+        if self._slept:
+            lead = self._lead + (_LEAD_STEP if late else -_LEAD_STEP / 3)
+            self._lead, self._slept = max(0.0, min(lead, _LONGEST_LEAD)), False

@@ -1,6 +1,7 @@
 """What is known of one device now: its points, their values, and whether it answers."""
 
 import logging
+import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -50,6 +51,7 @@ class Device:
         self.values: Reading = {}
         self.read_at: dict[str, float] = {}
         self._clock, self._emit = clock, emit
+        self._recorded_at = -math.inf
         self._adopt(Identity())
         self._described_as: object = None
         self._fixed = type(self.driver).identify is Driver.identify
@@ -133,11 +135,14 @@ class Device:
                 self.rescale()
         if self.rescaled:
             return
-        # What another conversation read after this one began may be the newer.
-        reading = {k: v for k, v in reading.items() if read_at.get(k, began) <= began}
-        reshaped = any(values.get(key) != reading[key] for key in self._shaping if key in reading)
+        if self._recorded_at > began:  # What another conversation read since may be the newer.
+            reading = {k: v for k, v in reading.items() if read_at.get(k, began) <= began}
+        reshaped = bool(self._shaping) and any(
+            values.get(key) != reading[key] for key in self._shaping if key in reading
+        )
         values.update(reading)
-        read_at.update(dict.fromkeys(reading, self._clock.now()))
+        self._recorded_at = now = self._clock.now()
+        read_at.update(dict.fromkeys(reading, now))
         self.stats.last_success = wall = self._clock.wall()
         for key in self._streams:
             if isinstance(payload := values.pop(key, None), Mapping):

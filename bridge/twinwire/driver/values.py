@@ -2,10 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from enum import Enum
 from functools import lru_cache
+from types import NoneType
 from typing import Any, Final, TypeAlias
 
 
@@ -36,25 +37,37 @@ class Incomplete(Exception):
 
 def to_json(value: object) -> str:
     """Compact JSON in which a Decimal keeps its own digits."""
-    if type(value) is int:
-        return str(value)
-    if isinstance(value, Decimal):
-        return format(value, "f" if abs(value.adjusted()) < 30 else "E")
+    if encode := _SCALARS.get(type(value)):
+        return encode(value)
     if isinstance(value, (dict, Mapping)):
-        members = [f"{_key(k)}:{v if type(v) is int else to_json(v)}" for k, v in value.items()]
+        encoder = _SCALARS.get
+        members = [f"{_key(k)}:{encoder(type(v), to_json)(v)}" for k, v in value.items()]
         return "{" + ",".join(members) + "}"
     if isinstance(value, list | tuple):
         return "[" + ",".join([to_json(item) for item in value]) + "]"
+    if isinstance(value, Decimal):
+        return _decimal(value)
     return _string(value) if isinstance(value, str) else json.dumps(value, allow_nan=False)
+
+
+def _decimal(value: Decimal) -> str:
+    return format(value, "f" if abs(value.adjusted()) < 30 else "E")
 
 
 def _string(text: str) -> str:
     # A lone surrogate, which JSON can carry in, can leave only as an escape.
-    plain = not _SURROGATE.search(text)
+    plain = text.isascii() or not _SURROGATE.search(text)
     return json.encoder.encode_basestring(text) if plain else json.dumps(text)
 
 
 _key = lru_cache(maxsize=1024)(_string)
+_SCALARS: dict[type, Callable[[Any], str]] = {
+    int: repr,
+    Decimal: _decimal,
+    str: _string,
+    bool: ("false", "true").__getitem__,
+    NoneType: lambda _: "null",
+}
 
 
 def quote(value: object) -> str:

@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,9 @@ from twinwire.service.bridge import Bridge
 from twinwire.system.clock import Bell, Clock
 
 log = logging.getLogger(__name__)
+
+_LONGEST_WAIT_FOR_THE_INTERPRETER = 0.0002
+"""Python's own 5 ms would let a scrape or a burst of messages cost a whole transaction."""
 
 
 def notify(*lines: str) -> None:
@@ -46,8 +50,9 @@ class Signals:
 
 
 def sharpen_timers() -> None:
-    """Linux lets a wait run 50 µs over, which every gap would pay. Later threads inherit this."""
-    with suppress(OSError):
+    """Keep a bus from waiting longer than it must. Call it before any thread is started."""
+    sys.setswitchinterval(_LONGEST_WAIT_FOR_THE_INTERPRETER)
+    with suppress(OSError):  # Linux lets a wait run 50 µs over, which every gap would pay.
         Path("/proc/self/timerslack_ns").write_text("1000")
 
 
