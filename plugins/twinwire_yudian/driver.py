@@ -101,7 +101,7 @@ class Yudian(Driver):
                 )
         self.setup = replace(self.setup, extra=tuple(map(guarded, self.setup.extra)))
         if self._protocol.brings_live:
-            self.settings_interval = 600.0  # They ride on the live polls.
+            self.settings_interval, self.polls_bring_settings = 600.0, True
         self._parameters = Parameters(self.address, self._protocol, self.signed_sum)
         self._programmer = Programmer(self._parameters)
         self._model_word = ModelWord(self.address, self._protocol, self._parameters)

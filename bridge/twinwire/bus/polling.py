@@ -23,6 +23,8 @@ FAILED_POLLS = 2
 """After this many in a row, each with its retries, values are null or the device is offline."""
 _LONGEST_BACK_OFF = 60.0
 _IDLE = 0.1
+_QUEUE_OF_A_FULL_BUS = 0.75
+_MOST_IDLE_LOOKS = 30
 _REPORT_AGAIN = 3600.0
 """A point that comes and goes is named in the log at most this often."""
 
@@ -150,6 +152,8 @@ class Poller:
     def _repeat(self, group: Group, task: Task) -> Talk[None]:
         device, clock = self._device, self._clock
         due, finished = task.due, math.inf
+        if group.settings and device.driver.polls_bring_settings:
+            finished = yield from self._leave_to_the_polls(group, due)
         while True:
             points = group.points
             if group.settings:  # Some may have come with other replies since.
@@ -167,6 +171,15 @@ class Poller:
                 if not task.spent:  # Nothing was asked, so no time has passed.
                     due = max(due, finished + _IDLE)
             yield Pause(due - clock.now())
+
+    def _leave_to_the_polls(self, group: Group, due: float) -> Talk[float]:
+        """Wait while the bus is full and settings keep coming. Gives when the wait began."""
+        began, idle, known = math.inf, 0, 0
+        while (now := self._clock.now()) - due > _QUEUE_OF_A_FULL_BUS and idle < _MOST_IDLE_LOOKS:
+            had, known = known, len(group.keys & self._device.read_at.keys())
+            began, idle, due = min(began, now), 0 if known > had else idle + 1, now + 1.0
+            yield Pause(1.0)
+        return began
 
     def _poll(self, group: Group, points: list[Point], task: Task, inquire: bool) -> Talk[None]:
         """Without `inquire`, silence is looked into only if the device has just answered."""

@@ -64,6 +64,8 @@ class Driver:
     # `configure` may set these to follow an option.
     interval: float = 1.0
     settings_interval: float = 60.0
+    polls_bring_settings: bool = False
+    """Live polls read the settings in turn, so on a full bus no sweep of them is needed."""
     min_gap: float = 0.0
     """The least time from one reply to the next request."""
     min_timeout: float = 0.0

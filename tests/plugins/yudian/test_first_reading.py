@@ -39,6 +39,16 @@ def test_every_instrument_is_shown_at_once(count, seconds, frozen):
         assert setpoint.limits == (0, 600)
 
 
+def test_on_a_full_bus_the_settings_take_nothing_from_the_live_values():
+    subject = steady(48)
+    subject.run(15)
+    subject.events.clear()
+    subject.run(30)
+    states = [e for e in subject.events if getattr(e, "channel", None) is Channel.STATE]
+    assert len(states) * REQUEST / 30 > 0.97
+    subject.settle(within=900)
+
+
 @pytest.mark.parametrize(
     ("protocol", "requests"), [("aibus", 13), ("modbus-compatible", 13), ("modbus", 6)]
 )
