@@ -137,6 +137,8 @@ class History:
 
     def look(self, swapped):
         words, last = self.machine.words(), self.states[-1]
+        if swapped:  # If it came after the confirming read, the bridge reads its scale.
+            words |= dict(self.machine.strangers_scale)
         if (words, swapped) != (last.words, last.swapped):
             self.tick += 1
             self.states.append(State(self.tick, words, swapped))

@@ -23,6 +23,7 @@ class Machine:
 
     speaks_modbus = True
     panel = ()
+    strangers_scale = ()
 
     def words(self):
         cells = {control.cell for control in self.controls}
@@ -57,6 +58,7 @@ class Kiln(Machine):
         Program("program", DECIMALS),
     )
     panel = ("start", "stop", "move_the_point", "lower_the_limit", "change_unit", "lock", "reset")
+    strangers_scale = ((DECIMALS, 1), (UNIT, 0))
     _WATCHED = (*map(holding, (0, 8, 27)), DECIMALS, CEILING, UNIT, SEGMENT_COUNT, *SEGMENTS)
 
     def __init__(self, protocol):
@@ -113,6 +115,7 @@ class Bath(Machine):
         Quantity("setpoint", holding(13), 999, DECIMALS, CEILING),
         Quantity("alarm_1_limit", holding(11), 999, DECIMALS),
     )
+    strangers_scale = ((DECIMALS, 1),)
     panel = ("turn_the_knob", "move_the_point", "lower_the_limit", "reset")
 
     def __init__(self):
