@@ -11,7 +11,7 @@ from tests.support.lines import REGISTRY
 from twinwire.commands.journal import Entry, Journal
 from twinwire.config import Address, parse
 from twinwire.devices.stats import MqttStats
-from twinwire.overview import Overview
+from twinwire.metrics.overview import Overview
 from twinwire.testkit import Rig
 from twinwire.web.routes import routes
 from twinwire.web.server import WebServer

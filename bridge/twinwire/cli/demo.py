@@ -23,7 +23,7 @@ from twinwire.devices.device import Device
 from twinwire.devices.events import Channel
 from twinwire.driver import Flag, Number
 from twinwire.driver.values import quote
-from twinwire.overview import Overview
+from twinwire.metrics.overview import Overview
 from twinwire.service.bridge import Bridge
 from twinwire.service.daemon import Signals
 from twinwire.sim.rig import instruments_for

@@ -9,9 +9,9 @@ from twinwire.commands.command import Status
 from twinwire.devices.device import Device
 from twinwire.devices.events import Channel
 from twinwire.driver import Number
+from twinwire.metrics.overview import Overview
 from twinwire.metrics.process import process
 from twinwire.metrics.text import Rows, counter, gauge, histogram
-from twinwire.overview import Overview
 
 
 def _devices(view: Overview) -> Iterator[str]:

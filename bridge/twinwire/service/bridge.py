@@ -6,9 +6,9 @@ from twinwire.commands.gate import Gate
 from twinwire.commands.journal import Journal
 from twinwire.config import Address, Config
 from twinwire.devices.stats import MqttStats
+from twinwire.metrics.overview import Overview
 from twinwire.mqtt.mailbox import Mailbox
 from twinwire.mqtt.service import MqttService
-from twinwire.overview import Overview
 from twinwire.service.buses import Buses
 from twinwire.service.mark_files import MarkFiles
 from twinwire.system.clock import Clock

@@ -13,7 +13,7 @@ from twinwire.devices.stats import RECENT_FRAMES
 from twinwire.driver import Span, Table, Talk, quote
 from twinwire.driver.options import suggest
 from twinwire.driver.values import listing, to_json
-from twinwire.overview import BusView, Overview
+from twinwire.metrics.overview import BusView, Overview
 from twinwire.web import reads
 from twinwire.web.devices import DeviceReport, Show, Survey
 from twinwire.web.frames import FramesReport, frames_report

@@ -8,7 +8,7 @@ from typing import Literal, TypedDict
 from twinwire.devices.device import Device
 from twinwire.devices.events import Channel
 from twinwire.devices.hints import offline_hints, online_hints
-from twinwire.overview import BusView
+from twinwire.metrics.overview import BusView
 from twinwire.system.clock import timestamp
 from twinwire.web.points import PointReport, point_report
 from twinwire.web.traffic import Traffic, TrafficReport

@@ -7,8 +7,8 @@ from http import HTTPStatus
 from pathlib import Path
 
 from twinwire.metrics.families import render
+from twinwire.metrics.overview import Overview
 from twinwire.metrics.text import CONTENT_TYPE
-from twinwire.overview import Overview
 from twinwire.web.api import Api
 from twinwire.web.server import Call, Response, Route
 

@@ -8,7 +8,7 @@ from twinwire.commands.journal import Entry
 from twinwire.config import Address, Transport
 from twinwire.devices.hints import bus_hints
 from twinwire.driver import quote
-from twinwire.overview import Overview
+from twinwire.metrics.overview import Overview
 from twinwire.system.clock import timestamp
 from twinwire.system.logs import printable
 from twinwire.web.devices import Survey

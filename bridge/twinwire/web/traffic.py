@@ -7,7 +7,7 @@ from typing import NamedTuple, TypedDict
 from twinwire.config import Transport
 from twinwire.devices.device import Device
 from twinwire.devices.stats import Exchange
-from twinwire.overview import BusView
+from twinwire.metrics.overview import BusView
 from twinwire.wire import ErrorKind
 
 WINDOW = 60.0

@@ -40,12 +40,15 @@ def test_every_instrument_is_shown_at_once(count, seconds, frozen):
 
 
 def test_on_a_full_bus_the_settings_take_nothing_from_the_live_values():
-    subject = steady(48)
-    subject.run(15)
+    subject = steady(8)
+    for controller in subject.wire.instruments.values():
+        controller.turnaround = 0.15
+    subject.run(20)
     subject.events.clear()
+    subject.port.sent.clear()
     subject.run(30)
     states = [e for e in subject.events if getattr(e, "channel", None) is Channel.STATE]
-    assert len(states) * REQUEST / 30 > 0.97
+    assert len(states) / len(subject.frames) > 0.97
     subject.settle(within=900)
 
 
