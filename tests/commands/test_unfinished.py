@@ -4,7 +4,7 @@ from concurrent.futures import Future
 
 import pytest
 
-from tests.support.kiln import COOL, HOT_WORDS, program_words
+from tests.support.kiln import COOL, HOT_WORDS, program, program_words
 from tests.support.lines import settled
 from twinwire.service.mark_files import MarkFiles
 from twinwire_yudian.driver import Yudian
@@ -89,6 +89,16 @@ def test_a_start_waits_behind_a_long_upload_without_expiring(store):
     assert subject.clock.now() - began > 20
     assert (upload[0].status, start[0].status) == ("ok", "ok")
     assert subject.instrument.writes[-1] == (27, 0)
+
+
+@pytest.mark.parametrize("payload, status", [(COOL, "ok"), ("CONFIRM", "unchanged")])
+def test_a_devices_own_gap_does_not_count_as_waiting_for_the_bus(payload, status):
+    subject = settled('writable = true\ngap = "300ms"', driver=Yudian)
+    subject.instrument.parameters |= HOT_WORDS | program_words(program(*range(1, 51)))
+    subject.run(10)
+    results = subject.submit("program", payload)
+    subject.run(300)
+    assert [(each.status, each.error) for each in results] == [(status, None)]
 
 
 def test_a_mark_that_cannot_be_stored_is_said_so_and_kept_in_memory(store, caplog):

@@ -68,7 +68,7 @@ class Transaction:
         if not isinstance(outcome, NoReply):
             task.spent += self.seconds
             if task.turn:
-                task.turn.spent += self.seconds
+                task.turn.answered(self.seconds)
         else:
             task.failures += 1
             outcome.evidence = self._evidence(stats)

@@ -29,7 +29,7 @@ class Turn:
     def __init__(self, queue: "CommandQueue", command: Command, device: Device) -> None:
         self.command, self.device = command, device
         self.spent = 0.0
-        """Seconds of wire that it has had. They do not count as waiting."""
+        """Seconds that its answered requests have taken. They do not count as waiting."""
         self.over = False
         """The bus must drop it."""
         self._queue = queue
@@ -42,6 +42,10 @@ class Turn:
     def may_write(self, request: Request) -> bool:
         """Ask this just before a write goes on the wire."""
         return self._queue.about_to_write(self, request)
+
+    def answered(self, seconds: float) -> None:
+        """The device's gap is part of a request's cost. A stop must still say that it is late."""
+        self.spent += seconds + (0 if self.command.kind is Kind.STOP else self.device.config.gap)
 
     def broke_off(self) -> None:
         self._queue.report(self, Event.FINISH, "it was interrupted")
