@@ -51,7 +51,10 @@ def command(path: Path, as_json: bool, device: str, point: str, value: str) -> N
     except BrokerError as error:
         raise click.ClickException(str(error)) from None
     if answer is None:
-        raise click.ClickException(f"no result within {_PATIENCE:g} s; see the bridge's log")
+        raise click.ClickException(
+            f"no result within {_PATIENCE:g} s; the command may still be under way, "
+            "so see the bridge's log"
+        )
     fields = json.loads(answer, parse_float=Decimal)
     report(Result(**fields | {"status": Status(fields["status"])}), as_json)
 
