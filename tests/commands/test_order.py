@@ -152,6 +152,11 @@ def test_a_start_behind_a_write_that_fails_is_rejected(subject):
     assert burst(subject, "run=reverse") == ["ok"]
 
 
+def test_a_start_of_the_users_own_waits_out_any_number_that_was_just_refused(subject):
+    assert burst(subject, "speed=501", "run=reverse") == ["rejected", "rejected"]
+    assert burst(subject, "lamp=dim", "run=reverse") == ["rejected", "ok"]
+
+
 @pytest.mark.parametrize("speed", ["501", "fast", '{"value": '])
 def test_a_start_sent_with_a_bad_value_for_what_it_needs_is_rejected(speed):
     subject = settled("writable = true", driver=Drive)

@@ -50,11 +50,11 @@ def reading_first(self, point, value):
     yield from Driver.write(self, point, value)
 
 
-def counting_silence(self, points):
+def counting_silence(self, span):
     self.silent += 1
-    reading = yield from self.read(points)
+    words = yield from Driver.fetch(self, span)
     self.silent = 0
-    return reading
+    return words
 
 
 def only_if(condition):
@@ -124,7 +124,7 @@ def scaled(self, points):
         ({"write": reading_first}, "not written when replies are lost"),
         ({"confirm": silence_is_proof}, "not written when replies are lost"),
         (
-            {"poll": counting_silence, "write": only_if(lambda self, _: self.silent < 3)},
+            {"fetch": counting_silence, "write": only_if(lambda self, _: self.silent < 3)},
             "not written when the device is offline",
         ),
         (

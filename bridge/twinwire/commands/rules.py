@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum, auto
 
 from twinwire.commands.command import Command, Kind, Phase
-from twinwire.driver import Point
+from twinwire.driver import Number, Point
 
 EXPIRY = 10.0
 MOST_WAITING = 256
@@ -186,10 +186,15 @@ def needed_by(
         each
         for each in latest
         if each.result
-        and each.point.key in start.point.start_needs
+        and _sets_up(each.point, start.point)
         and start.since - each.answered_at < JUST_FAILED
     )
     return [each for each in (*ahead.values(), *just_ended) if each.point.stop is None]
+
+
+def _sets_up(point: Point, machine: Point) -> bool:
+    """Where the machine does not say what it needs, any number may be its speed."""
+    return point.key in machine.start_needs if machine.start_needs else isinstance(point, Number)
 
 
 def may_expire(commands: Sequence[Command], command: Command) -> bool:
