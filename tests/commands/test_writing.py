@@ -311,3 +311,51 @@ def test_silence_is_no_proof_of_another_instrument_so_a_stop_goes_to_one_never_i
     subject.wire.fault = lambda request, reply: []
     assert subject.command("run_state", "stop").status == "unknown"
     assert set(subject.instrument.writes) == {(27, 1)}
+
+
+def applies_writes_late(subject, seconds):
+    """Writes are acknowledged at once. Gives a function that lets time pass, and applies them."""
+    waiting, answer = [], subject.instrument.answer
+
+    def acknowledge(frame):
+        if not is_write(frame):
+            return answer(frame)
+        waiting.append((subject.clock.now() + seconds, frame))
+        return frame
+
+    def apply_all():
+        for due, frame in waiting:
+            subject.run(due - subject.clock.now())
+            answer(frame)
+        waiting.clear()
+        subject.run(2)
+
+    subject.instrument.answer = acknowledge
+    return apply_all
+
+
+@pytest.mark.parametrize(
+    ("point", "first", "then"), [("level", 5, 100), ("run", "stop", "Forward")]
+)
+def test_a_command_that_takes_back_a_slow_write_is_written(subject, point, first, then):
+    subject.command(point, then)
+    apply_all = applies_writes_late(subject, 3)
+    assert subject.command(point, first).status == "mismatch"
+    assert subject.command(point, then).status == "ok"
+    apply_all()
+    assert subject.values()[point] == then
+    assert subject.command(point, then).status == "unchanged"
+
+
+def test_a_slow_write_that_has_arrived_is_not_written_again(subject):
+    apply_all = applies_writes_late(subject, 3)
+    subject.command("level", 5)
+    apply_all()
+    assert subject.command("level", 5).status == "unchanged"
+
+
+def test_a_write_that_has_not_shown_for_a_minute_is_forgotten(subject):
+    applies_writes_late(subject, 3)
+    subject.command("level", 5)
+    subject.run(61)
+    assert subject.command("level", 100).status == "unchanged"

@@ -90,6 +90,8 @@ class Command:
     answered_at: float = math.inf
     after: Sequence["Command"] = ()
     """Of a start: the earlier commands that must have succeeded."""
+    overrules: bool = False
+    """An earlier write of another value may still take effect, so this one must follow it."""
     writes: list[Request] = field(default_factory=list)
     """What has gone on the wire for it."""
     old: Value = None

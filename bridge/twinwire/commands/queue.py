@@ -12,6 +12,7 @@ from twinwire.commands.limits import Budget
 from twinwire.commands.rules import EXPIRY, Event, Move
 from twinwire.commands.stopping import Stop
 from twinwire.commands.unfinished import Marks
+from twinwire.commands.unseen import UnseenWrites
 from twinwire.commands.writing import Write
 from twinwire.devices.device import Device
 from twinwire.driver import Request, Talk, quote
@@ -87,6 +88,7 @@ class CommandQueue:
         self._served_by: dict[Command, list[Command]] = {}
         """By stop, the others that its write serves."""
         self._latest: dict[str, Command] = {}
+        self._unseen = UnseenWrites()
         self._retired = False
         self._rest_until = -math.inf
         self._obstacle = "the bus is busy"
@@ -190,6 +192,7 @@ class CommandQueue:
                 # After a reload only a stop is worth beginning under the old config.
                 may_begin = device is self.device or rules.is_urgent(command)
                 if may_begin and self._apply(command, Event.TURN) is Move.CHECK:
+                    command.overrules = self._unseen.could_undo(command, now)
                     begun.append(Turn(self, command, device))
                     self._turns[command] = begun[-1]
             return begun
@@ -259,6 +262,7 @@ class CommandQueue:
             ending = Outcome(status, None, f"{ending}; {progress}" if progress else ending)
         if command.writes:
             log_writes(self.device.name, command, ending)
+            self._unseen.note(command, ending, self.clock.now())
         if command in self._commands:
             self._commands.remove(command)
         if turn and command.kind is Kind.DOCUMENT:

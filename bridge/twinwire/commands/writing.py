@@ -97,7 +97,8 @@ class Write(Steps):
         if not command.writes:
             command.old = old
         in_place = None
-        if point.key in fresh and old == value and (command.writes or not point.always_write):
+        may_skip = not command.overrules and (command.writes or not point.always_write)
+        if point.key in fresh and old == value and may_skip:
             effect = yield from self.driver.verify(point, value)
             status = Status.OK if command.writes else Status.UNCHANGED
             in_place = Outcome(status, old, effect.remark) if effect.follows else None
