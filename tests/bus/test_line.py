@@ -156,3 +156,27 @@ def test_a_double_that_arrives_a_poll_later_does_not_shift_the_replies_after_it(
         subject.instrument.holding[0] = 112
         subject.run(4)
         assert seen(subject) == {("a", 111), ("a", 112), ("b", 222)}, delay
+
+
+@pytest.mark.parametrize("port", ["/dev/simulated", "rtu+tcp://box:23", "modbus+tcp://box"])
+def test_a_gap_for_the_bus_serves_devices_that_miss_a_request_just_after_any_reply(port):
+    subject, replied = line(meters(3, 'interval = "0s"'), 'gap = "30ms"', port=port), [-1.0]
+
+    def deaf_for_a_moment(request, reply):
+        if subject.clock.now() - replied[-1] < 0.025:
+            return []
+        replied.append(reply.time)
+        return [reply]
+
+    subject.wire.fault = deaf_for_a_moment
+    subject.run(10)
+    for device in subject.devices.values():
+        assert device.stats.requests > 40
+        assert not any(device.stats.errors.values())
+
+
+def test_a_gap_for_the_bus_holds_for_aibus_too():
+    oven = '[devices.o]\nbus = "line"\ndriver = "yudian"\nprotocol = "aibus"\naddress = 1'
+    subject = line(oven, 'gap = "100ms"')
+    subject.run(3)
+    assert min(b.time - a.time for a, b in pairwise(subject.port.sent)) > 0.1

@@ -173,3 +173,12 @@ def test_a_read_that_a_polled_device_ignores_points_to_the_registers(served):
     rig.wire.fault = lambda frame, reply: [] if frame[3] == 9 else [reply]
     with pytest.raises(Unreadable, match=r"answers other requests, but not this one \(read hold"):
         rig.converse(read_words(rig.device.config, Span(Table.HOLDING, 9, 1), rig.clock))
+
+
+def test_a_gap_for_the_bus_is_suggested_only_for_a_device_that_comes_and_goes(served):
+    rig = served.load(meters(3)).rig
+    for dead in ({}, {"m2"}, {}, {"m2", "m3"}):
+        rig.wire.dead = set(dead)
+        rig.run(20)
+    assert 'gap = "30ms" for the bus' in hints(served, "m2")
+    assert "gap" not in hints(served, "m3")

@@ -124,6 +124,8 @@ class ModbusTcp(NetworkLine):
     def _listen(self, chunk: bytes, request: Request) -> bytes | None:
         if chunk:
             frames, noise = self._framer.feed(chunk)
+            if self.least_gap:
+                self._quiet_since = self._clock.now()
         else:
             unfinished, noise = self._framer.flush()
             frames = [unfinished] if unfinished else []

@@ -54,7 +54,9 @@ class Line:
         """Replies carry their request's transaction id."""
         self.hides_strays = False
         """A gateway passes on only what it takes for the reply."""
-        self.gap = 0.0 if framed else config.serial.gap
+        self.gap = max(config.gap, 0.0 if framed else config.serial.gap)
+        self.least_gap = config.gap
+        """Between the frames of a protocol that needs none."""
         self._character = config.serial.character
         self._quiet_since = self._free_at = clock.now()
         self._gap_owed = True
@@ -72,7 +74,7 @@ class Line:
 
     def settle(self, request: Request) -> None:
         """Drain the input, and wait until the line has been silent for long enough."""
-        gap = self.gap if request.needs_gap or self._gap_owed else 0.0
+        gap = self.gap if request.needs_gap or self._gap_owed else self.least_gap
         give_up = math.inf
         while stray := self.port.read_ahead_of(self._quiet_since + gap):
             self._note_stray(stray)

@@ -95,7 +95,7 @@ class NetworkLine(Line, ABC):
         not_before = self.closings.expected_by(request, now)
         if request.writes:  # A busy gateway might drop it, or pass it on after we have given up.
             not_before = max(not_before, self._backlog.free_at(request, patient=False))
-        gap = self.gap if request.needs_gap or self._gap_owed else 0.0
+        gap = self.gap if request.needs_gap or self._gap_owed else self.least_gap
         while chunk := self._read(max(not_before, self._quiet_since + gap)):
             self._overhear(chunk)
             gap = self.gap

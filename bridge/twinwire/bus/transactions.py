@@ -34,7 +34,7 @@ class Transaction:
         link.device.stats.requests += 1
         self._heard = heard = line.exchange(task, request, meanwhile)
         reply, _, seconds, ended, _, _ = heard
-        self.seconds = seconds + line.gap if request.needs_gap else seconds
+        self.seconds = seconds + (line.gap if request.needs_gap else line.least_gap)
         """Of wire."""
         self.sound = False
         """A reply came, and nothing suggests that it was another request's."""

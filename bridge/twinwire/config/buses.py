@@ -11,6 +11,8 @@ from twinwire.driver import Parity, Serial, quote
 from twinwire.driver.options import boolean, duration, integer, one_of, text
 
 LONGEST_CONNECT_DELAY = 60
+LONGEST_GAP = 1
+"""A stop waits through it too."""
 _MODBUS_TCP_PORT = 502
 TIMEOUTS = {Transport.SERIAL: BusConfig.timeout, Transport.RTU_TCP: 0.5, Transport.MODBUS_TCP: 3.0}
 """A network adds its delays, and a gateway its own retries and its other clients."""
@@ -29,6 +31,13 @@ def connect_delay(given: object) -> float:
     seconds = duration(given)
     if seconds > LONGEST_CONNECT_DELAY:
         raise ValueError(f'must be at most "{LONGEST_CONNECT_DELAY}s"')
+    return seconds
+
+
+def gap(given: object) -> float:
+    seconds = duration(given)
+    if seconds > LONGEST_GAP:
+        raise ValueError(f'must be at most "{LONGEST_GAP}s"; give a longer gap to a device instead')
     return seconds
 
 
@@ -67,6 +76,7 @@ def bus_keys(folder: Path) -> dict[str, Parser]:
         "rs485": boolean,
         "timeout": timeout,
         "late_reply": duration,
+        "gap": gap,
         "retries": integer(0, 10),
         "connect_delay": connect_delay,
     }

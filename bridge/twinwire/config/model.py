@@ -55,6 +55,8 @@ class BusConfig:
     retries: int = 1
     connect_delay: float = 0.0
     """Seconds from a TCP connection's opening to its first request."""
+    gap: float = 0.0
+    """The least silence before any request, for devices that need more than their protocol's."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from twinwire.devices.stats import DeviceStats
 from twinwire.driver import (
     ABSENT,
     Driver,
+    ErrorKind,
     Identity,
     Mismatched,
     Point,
@@ -41,6 +42,7 @@ class Device:
         self.online = False
         self.problem: Exception | None = None
         """Why it is offline."""
+        self.outages = 0
         self.is_identified = False
         self.stranger: str | None = None
         """The latest proof that a write could mean something else to what has this address."""
@@ -177,6 +179,8 @@ class Device:
 
     def lost(self, problem: Exception) -> None:
         first = self.online or self.problem is None
+        if self.online and getattr(problem, "kind", None) is not ErrorKind.PORT:
+            self.outages += 1
         self.online, self.problem = False, problem
         self.values, self.read_at = {}, {}
         if isinstance(problem, Mismatched):

@@ -22,6 +22,10 @@ FEWEST_STRAY_BYTES = 20
 _TERMINATION = "the 120 Ω termination at both ends of the line"
 _REGISTERS = "check the driver, the table and the register numbers, which count from 0"
 _TOO_EARLY = 'if it ignores requests just after connecting, set connect_delay = "2s"'
+_TOO_SOON = (
+    "it comes and goes, so it may miss requests that closely follow another device's reply; "
+    'try gap = "30ms" for the bus'
+)
 _DEVICE_FAILURE = 4
 
 
@@ -118,6 +122,8 @@ def offline_hints(
     local = bus.transport is Transport.SERIAL
     if any(other.online for other in others):
         yield f"other devices on this bus answer, so the {'adapter' if local else 'gateway'} works"
+        if device.outages > 1:
+            yield _TOO_SOON
     elif bus.unexpected_echo:
         yield "only the adapter's echo of each request comes back, which says nothing of the cable"
     elif others and all(_is_silence(other.problem) for other in others):
@@ -157,7 +163,7 @@ def online_hints(
         else:
             yield (
                 f"{failed}, mostly with no reply; look for a loose terminal or a weak supply, "
-                "and if the device is just slow, give it a longer timeout or a gap"
+                "and if the device is just slow, give it a longer timeout, or it or the bus a gap"
             )
     # A model may well lack some of its family's points, so only the user's own count.
     refused = device.driver.reader.refused

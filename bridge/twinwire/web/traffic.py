@@ -127,6 +127,7 @@ def _in_recent_frames(bus: BusView, devices: Sequence[Device]) -> Traffic:
         # The frames outlive a reload, which starts a changed device's counters afresh.
         own = by_device.get(device.name, [])[::-1][: device.stats.requests]
         tallies[device] = Tally.of_exchanges(own)
-    gaps = bus.config.serial.gap * sum(each.request.needs_gap for each in recent)
-    framed = bus.config.transport is Transport.MODBUS_TCP
-    return Traffic(span, sum(each.seconds for each in recent) + (0 if framed else gaps), 0, tallies)
+    config = bus.config
+    modbus_gap = 0.0 if config.transport is Transport.MODBUS_TCP else config.serial.gap
+    gaps = sum(max(config.gap, modbus_gap * each.request.needs_gap) for each in recent)
+    return Traffic(span, sum(each.seconds for each in recent) + gaps, 0, tallies)

@@ -139,3 +139,13 @@ def test_a_second_entity_of_one_name_is_left_out_as_in_home_assistant(imported):
 def test_too_many_points_are_refused(imported, monkeypatch):
     monkeypatch.setattr("twinwire.tools.importing.hubs.MOST_POINTS", 3)
     assert "more than 3 points" in imported(hub(TCP, "name: X, virtual_count: 3")).stderr
+
+
+@pytest.mark.parametrize(
+    ("wait", "of_bus", "of_device"),
+    [("", 0.03, 0), (", message_wait_milliseconds: 2000", 1, 2)],
+)
+def test_the_wait_between_messages_holds_across_a_hubs_devices(imported, wait, of_bus, of_device):
+    config = imported(hub(SERIAL + wait, "name: X, slave: 1", "name: Y, slave: 2")).config
+    assert config.buses["modbus_hub"].gap == of_bus
+    assert [device.gap for device in config.devices.values()] == [of_device] * 2

@@ -3,7 +3,13 @@
 from decimal import Decimal
 from pathlib import Path
 
-from twinwire.config.buses import LONGEST_CONNECT_DELAY, parity, port_fields, read_buses
+from twinwire.config.buses import (
+    LONGEST_CONNECT_DELAY,
+    LONGEST_GAP,
+    parity,
+    port_fields,
+    read_buses,
+)
 from twinwire.config.problems import ConfigError, Place
 from twinwire.driver import quote
 from twinwire.driver.options import integer, one_of, positive
@@ -80,8 +86,14 @@ class _Reader:
         if not hub.devices:
             item.note(Kind.LEFT_OUT, subject, "it has no entity that can be carried over")
             return None
-        if hub.gap and len(hub.devices) > 1 and fields.has("message_wait_milliseconds"):
-            fields.changes.append("message_wait_milliseconds holds for each device, not the bus")
+        if hub.gap and len(hub.devices) > 1:
+            hub.bus["gap"] = f"{min(hub.gap, 1000 * LONGEST_GAP)}ms"
+            if hub.gap > 1000 * LONGEST_GAP:
+                fields.changes.append(
+                    f"message_wait_milliseconds is shortened to {LONGEST_GAP} s between devices"
+                )
+            else:
+                hub.gap = 0
         _changes(item, subject, fields)
         return hub
 

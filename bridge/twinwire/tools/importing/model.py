@@ -64,7 +64,7 @@ class Hub:
     name: str
     bus: Entries
     gap: int
-    """In milliseconds."""
+    """Of each device, in milliseconds; 0 where the bus keeps it for them all."""
     devices: dict[int, list[Entity]] = field(default_factory=dict)
 
 
