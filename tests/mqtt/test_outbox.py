@@ -135,10 +135,12 @@ def test_a_message_that_is_too_large_is_named_and_the_others_flow(
     assert "the broker refuses a/big" in subject.stats.refusal
     assert caplog.text.count("a/big") == 1
     assert subject.outbox.largest_packet <= 10_000
+    caplog.set_level("INFO")
     subject.outbox.send(Outgoing("a/big", "x" * (subject.outbox.largest_packet - 20)))
     subject.settle()
     listener.wait("a/big")
     assert subject.stats.refusal is None
+    assert caplog.text.count("accepts what it had refused") == 1
 
 
 def test_a_limit_that_is_not_stated_is_not_found_anew_for_each_topic(make):
@@ -421,3 +423,10 @@ def test_the_example_settings_keep_a_long_replay_for_a_recorder_that_stalls(make
     listener.client.loop_start()
     listener.wait("a/d/history", 1499)
     assert listener.all("a/d/history") == list(range(1500))
+
+
+def test_a_message_that_cost_three_connections_is_named_even_if_it_is_not_sent_again(make, caplog):
+    subject, _ = make("max_packet_size 10000", "3.1.1")
+    subject.present = [Outgoing("a/big", "x" * 29_000)]
+    subject.until(lambda: subject.outbox.suspects.last_barred)
+    assert "the broker refuses a/big" in caplog.text

@@ -53,6 +53,9 @@ class Outbox:
     def disconnected(self, undelivered: list[Outgoing]) -> None:
         self.connection = None
         self._refusals.clear()
+        # Discovery that was too large comes back in parts, and would never be named as refused.
+        if (cause := self.suspects.last_barred) and (why := self.suspects.why_barred(cause)):
+            self._refusals.name(cause, why)
         if self._spool and self._replay:
             self._replay.settle()
             self._spool.replay(False)

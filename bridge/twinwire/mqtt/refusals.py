@@ -43,6 +43,7 @@ class Refusals:
         self._now, self._retry_at = 0.0, math.inf
         self._logged: dict[str, float] = {}
         """When, by subject."""
+        self._owes_all_clear = False
 
     def clear(self) -> None:
         self.standing.clear()
@@ -54,7 +55,7 @@ class Refusals:
         subject, problem = message.subject, describe(message, reason)
         is_needed = message.kind is not Kind.SUBSCRIPTION
         if subject not in self.standing:
-            self._log(subject, problem, logging.ERROR if is_needed else logging.WARNING)
+            self.name(message, reason)
         self._stats.refused += 1
         if is_needed and (subject in self.standing or len(self.standing) < _MOST_STANDING):
             bare = message._replace(payload="")
@@ -68,6 +69,9 @@ class Refusals:
         if was is None or (was.code != messages.NOT_AUTHORIZED and accepted.kind is Kind.HISTORY):
             return False  # A refused state is still in the spool, whatever passes after it.
         del self.standing[accepted.subject]
+        if self._owes_all_clear and not self.standing:
+            self._owes_all_clear = False
+            log.info("the broker accepts what it had refused")
         self._show()
         if was.code == messages.NOT_AUTHORIZED:
             self._retry_at = min(self._retry_at, self._now)
@@ -83,11 +87,17 @@ class Refusals:
         self._show()
         return [each.message for each in self.standing.values()]
 
-    def _log(self, subject: str, problem: str, level: int) -> None:
+    def name(self, message: Outgoing, reason: Reason) -> None:
+        """In the log, unless it has been there lately."""
+        if message.kind is Kind.OPTIONAL:
+            return
+        subject = message.subject
         self._logged = {s: at for s, at in self._logged.items() if self._now - at < FORGET_AFTER}
         if subject not in self._logged and len(self._logged) < _MOST_LOGGED:
             self._logged[subject] = self._now
-            log.log(level, "%s", problem)
+            level = logging.WARNING if message.kind is Kind.SUBSCRIPTION else logging.ERROR
+            log.log(level, "%s", describe(message, reason))
+            self._owes_all_clear = True
 
     def _show(self) -> None:
         first, more = next(iter(self.standing.values()), None), len(self.standing) - 1

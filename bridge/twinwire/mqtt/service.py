@@ -125,7 +125,9 @@ class MqttService:
         """Tell the announcer how large a message may be. True if that has changed."""
         if not self._announcer or self._announcer.largest_packet == self._outbox.largest_packet:
             return False
-        self._announcer.largest_packet = self._outbox.largest_packet
+        self._announcer.largest_packet = largest = self._outbox.largest_packet
+        if largest and largest == self._outbox.suspects.fitting_size:
+            log.info("MQTT: discovery goes in parts of at most %d bytes, which should fit", largest)
         return True
 
     def _read_items(self, now: float) -> None:
