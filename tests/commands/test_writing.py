@@ -7,6 +7,8 @@ import pytest
 
 from tests.support.lines import line, meters, settled, submit, writes
 from twinwire.driver import Access, Driver, Holding, Number, Refused
+from twinwire.modbus.frames import seal
+from twinwire.sim.quirks import WriteException, add_quirks
 from twinwire.testkit import Burst, rig
 from twinwire_yudian.driver import Yudian
 
@@ -359,3 +361,22 @@ def test_a_write_that_has_not_shown_for_a_minute_is_forgotten(subject):
     subject.command("level", 5)
     subject.run(61)
     assert subject.command("level", 100).status == "unchanged"
+
+
+def test_a_write_that_is_acknowledged_for_another_register_is_read_back(subject):
+    subject.wire.fault = lambda request, reply: [
+        Burst(reply.time, seal(b"\1\6\0\x63" + request[4:6])) if is_write(request) else reply
+    ]
+    assert subject.command("level", 5).status == "ok"
+    result = subject.command("tare", "PRESS")
+    assert result.status == "unknown" and "data begins 00 63, not 00 03" in result.error
+    assert len(writes(subject)) == 2
+
+
+@pytest.mark.parametrize(("function", "other"), [(6, 16), (16, 6)])
+def test_a_refused_write_function_names_the_other_one(function, other):
+    subject = settled(f"writable = true\nwrite_function = {function}\n{POINTS}")
+    add_quirks(subject.instrument, WriteException(1))
+    result = subject.command("level", 5)
+    assert result.status == "failed"
+    assert result.error.endswith(f"try write_function = {other} for this point")

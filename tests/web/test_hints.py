@@ -2,7 +2,8 @@ from itertools import count
 
 import pytest
 
-from tests.support.lines import meters
+from tests.support.lines import line, meters
+from twinwire.devices.hints import hint, offline_hints
 from twinwire.driver import Span, Table
 from twinwire.modbus.frames import seal
 from twinwire.sim.wire import Burst
@@ -182,3 +183,42 @@ def test_a_gap_for_the_bus_is_suggested_only_for_a_device_that_comes_and_goes(se
         rig.run(20)
     assert 'gap = "30ms" for the bus' in hints(served, "m2")
     assert "gap" not in hints(served, "m3")
+
+
+@pytest.mark.parametrize("port", ["/dev/simulated", "rtu+tcp://box:23"])
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ("01 03 04 00 01 00 09", "with 9 bytes, not 7; the line is good; check the driver, and"),
+        ("01 04 02 00 01", "with function 04H, not 03H; the line is good"),
+        ("07 03 02 00 01", "from address 7, not 1; the line is good; check that its address is 1"),
+    ],
+)
+def test_an_undamaged_frame_that_is_not_the_reply_is_not_blamed_on_the_line(port, body, words):
+    rig = line(meters(1), port=port)
+    rig.wire.fault = every(1, lambda reply: [Burst(reply.time, seal(bytes.fromhex(body)))])
+    rig.settle()
+    assert words in hint(rig.device, rig.device.problem)
+    assert rig.values() == {"a": None}
+
+
+def test_a_reply_with_more_registers_than_asked_is_not_blamed_on_the_gateway():
+    rig = line(meters(1), port="modbus+tcp://box")
+    longer = seal(bytes.fromhex("01 03 04 00 01 00 09"))
+    rig.instrument.answer = lambda frame: longer
+    rig.settle()
+    assert "with 9 bytes, not 7; the line is good" in hint(rig.device, rig.device.problem)
+
+
+def test_the_log_takes_back_its_doubt_of_a_server_that_answers_for_other_devices(caplog):
+    rig = line(meters(2), port="rtu+tcp://box:23")
+    rig.wire.dead = {"m1", "m2"}
+    rig.run(3)
+    rig.wire.dead = {"m1"}
+    rig.run_until(lambda: rig.devices["m2"].online)
+    dead = rig.devices["m1"]
+    shown = list(offline_hints(dead, dead.problem, rig.bus.stats, [dead]))
+    rig.run(120)
+    first, last = (message for message in caplog.messages if message.startswith("m1: offline"))
+    assert "never replied" in first
+    assert last == f"m1: offline: {shown[0]}" and "never replied" not in last

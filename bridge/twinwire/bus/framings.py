@@ -9,7 +9,7 @@ from twinwire.bus.line import Miss
 from twinwire.bus.network_line import NetworkLine
 from twinwire.bus.ports import Port
 from twinwire.devices.failures import Misframed, TooLate, WrongFraming
-from twinwire.modbus.frames import is_gateway_report, is_sealed
+from twinwire.modbus.frames import is_gateway_report, is_sealed, is_whole_read_reply
 from twinwire.modbus.tcp import Frame, Framer
 from twinwire.wire import NoReply, Request
 
@@ -159,7 +159,7 @@ class ModbusTcp(NetworkLine):
             )
         elif came and frame.body[0] != request.frame[0]:
             self._refuse(frame, f"the reply came from unit {frame.body[0]}, not {request.frame[0]}")
-        elif came != request.reply_length - 2:
+        elif came != request.reply_length - 2 and not is_whole_read_reply(rtu):
             self._refuse(
                 frame, f"a reply came with a length of {came}, not {request.reply_length - 2}"
             )

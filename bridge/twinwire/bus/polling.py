@@ -10,7 +10,8 @@ from functools import partial
 from twinwire.bus.knocking import Knocking
 from twinwire.bus.retrying import Retrying
 from twinwire.bus.tasks import Link, Role, Task
-from twinwire.devices.hints import hint
+from twinwire.devices.failures import Misfit
+from twinwire.devices.hints import doubts_the_server, hint
 from twinwire.driver import BusError, Mismatched, NoReply, Pause, Point, Reading, Talk
 from twinwire.driver.busy import waiting_out
 from twinwire.driver.inquiry import WITNESSES, Inquiry, is_there, why_null
@@ -59,6 +60,8 @@ class Poller:
         """The poll that has met silence, and is asking whether the device is there at all."""
         self._unheard = False
         """It has found no sign of the device, and nothing has been answered since."""
+        self._doubts_server = False
+        """The log has said that it never replies, and must take that back once it does."""
         self._version = -1
         """Of what the reader has learned, as last followed."""
         self._left_out: set[str] = set()
@@ -296,7 +299,9 @@ class Poller:
     def _go_offline(self, error: Exception) -> None:
         device = self._device
         known, expected = device.problem, isinstance(error, BusError | Mismatched)
-        if device.online or _kind(known) != _kind(error):
+        doubted, self._doubts_server = self._doubts_server, doubts_the_server(error)
+        is_cleared = doubted and not self._doubts_server
+        if device.online or _kind(known) != _kind(error) or is_cleared:
             trace = None if expected else error
             log.warning("%s: offline: %s", device.name, hint(device, error), exc_info=trace)
         device.lost(error.with_traceback(None))
@@ -306,9 +311,9 @@ class Poller:
 
 def _kind(problem: Exception | None) -> object:
     """Failures of one kind are logged once. A bad line mixes timeouts with damaged replies."""
-    return (
-        (type(problem), problem.kind == "port") if isinstance(problem, NoReply) else type(problem)
-    )
+    if not isinstance(problem, NoReply):
+        return type(problem)
+    return NoReply if isinstance(problem, Misfit) else type(problem), problem.kind == "port"
 
 
 def _names(points: list[Point]) -> str:

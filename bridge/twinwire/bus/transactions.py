@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from twinwire.bus.line import Heard, Line, Miss
 from twinwire.bus.tasks import Role, Task
-from twinwire.devices.failures import Unmatched
+from twinwire.devices.failures import Misfit, Unmatched
 from twinwire.devices.stats import BusStats, Exchange
-from twinwire.modbus.frames import is_gateway_report
+from twinwire.modbus.frames import ModbusRequest, is_gateway_report, is_sealed
 from twinwire.system.clock import Clock
 from twinwire.wire import BusError, ErrorKind, Evidence, NoReply, Request
 
@@ -107,6 +107,8 @@ class Transaction:
         try:
             if reply is not None:
                 return self._request.decode(reply)
+            if isinstance(request := self._request, ModbusRequest) and is_sealed(data):
+                return Misfit(request.misfit(data), data[0] == request.frame[0])
             if data:
                 kind = self._request.diagnose(data)
                 return NoReply(kind, _COMPLAINTS.get(kind, "no sound reply"))

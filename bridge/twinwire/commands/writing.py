@@ -23,7 +23,9 @@ from twinwire.driver import (
     Value,
     quote,
 )
+from twinwire.modbus.frames import EXCEPTIONS
 
+_OTHER_FUNCTION = {5: 15, 15: 5, 6: 16, 16: 6}
 RECENT = 2.0
 """A value polled this lately, and unlike the one asked for, spares the read before the write."""
 
@@ -144,7 +146,7 @@ class Write(Steps):
                     raise
                 trouble = self.explain(error)
                 if isinstance(error, Refused) and not unacknowledged:
-                    return Outcome(Status.FAILED, None, trouble)
+                    return Outcome(Status.FAILED, None, trouble + self._other_function(error))
                 if isinstance(error, NoReply):
                     trouble, unacknowledged = f"the write was not acknowledged: {error}", True
             else:
@@ -155,6 +157,18 @@ class Write(Steps):
             checked = yield from self._check()
             if checked.in_place:
                 return checked.in_place
+
+    def _other_function(self, refusal: Refused) -> str:
+        """Many devices know only one of the two functions that write a single value."""
+        point, function = self.command.point, self.command.writes[-1].frame[1]
+        is_declared = any(point.key == own.key for own in self.device.config.setup.extra)
+        is_single = point.register is not None and point.register.span.count == 1
+        other = _OTHER_FUNCTION.get(function)
+        if self.driver.exceptions.get(refusal.code) != EXCEPTIONS[1]:
+            return ""
+        if is_declared and is_single and other:
+            return f"; try write_function = {other} for this point"
+        return ""
 
     # Programs
 

@@ -18,6 +18,14 @@ class Misframed(_Specific):
     """A Modbus TCP reply came with the wrong transaction id, length or unit."""
 
 
+class Misfit(_Specific):
+    """A whole, undamaged frame came that is not the reply. So the line itself is good."""
+
+    def __init__(self, message: str, from_the_device: bool) -> None:
+        super().__init__(message)
+        self.from_the_device = from_the_device
+
+
 class WrongFraming(_Specific):
     """RTU frames came from a port that the config calls Modbus TCP."""
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from twinwire.config import Transport
 from twinwire.devices.device import Device
-from twinwire.devices.failures import HungUp, Misframed, TooLate, Unmatched, WrongFraming
+from twinwire.devices.failures import HungUp, Misfit, Misframed, TooLate, Unmatched, WrongFraming
 from twinwire.devices.stats import BusStats
 from twinwire.driver import Driver, ErrorKind, Mismatched, NoReply, Refused
 from twinwire.modbus.frames import EXCEPTIONS, NO_PATH, GatewayReport
@@ -55,6 +55,12 @@ def _advice(driver: Driver, problem: NoReply) -> str:
     seen = problem.evidence
     if isinstance(problem, Misframed):
         return "the gateway's Modbus TCP is at fault; check its mode, its firmware and its clients"
+    if isinstance(problem, Misfit):
+        stray = "a late reply or a second master"
+        if problem.from_the_device:
+            asked = f"check the driver, and the type and register of the points in {seen.request}"
+            return f"the line is good; {asked}, or look for {stray}"
+        return f"the line is good; check that its address is {driver.address}, or look for {stray}"
     if isinstance(problem, TooLate):
         return "it answers, but too late, so give it a longer timeout"
     if isinstance(problem, Unmatched):
@@ -107,6 +113,13 @@ def _after_silence(driver: Driver, seen: Evidence, hung_up: bool) -> str:
     if remote and not seen.bus_has_answered:
         return f"{advice}. The server has never replied: it may need modbus+tcp://; {_TOO_EARLY}"
     return advice
+
+
+def doubts_the_server(problem: Exception) -> bool:
+    """Whether the hint for it says that the server has never replied."""
+    if not (isinstance(problem, NoReply) and _is_silence(problem)):
+        return False
+    return problem.evidence.transport != Transport.SERIAL and not problem.evidence.bus_has_answered
 
 
 def offline_hints(

@@ -52,6 +52,11 @@ class Table(StrEnum):
 READ_FUNCTIONS = {Table.COIL: 1, Table.DISCRETE: 2, Table.HOLDING: 3, Table.INPUT: 4}
 
 
+def is_whole_read_reply(frame: bytes) -> bool:
+    """Whether it has as many bytes as it says, whatever was asked for."""
+    return len(frame) > 5 and frame[1] in READ_FUNCTIONS.values() and frame[2] == len(frame) - 5
+
+
 def _crc_of_byte(value: int) -> int:
     for _ in range(8):
         value = (value >> 1) ^ 0xA001 if value & 1 else value >> 1
@@ -152,6 +157,18 @@ class ModbusRequest(Request):
             return ErrorKind.FRAMING  # A sound frame, but not the one that was asked for.
         whole = len(data) >= self.reply_length or len(data) == EXCEPTION_LENGTH
         return ErrorKind.CHECKSUM if whole else ErrorKind.FRAMING
+
+    def misfit(self, frame: bytes) -> str:
+        """How a frame with a good CRC differs from the reply."""
+        address, function = self._head[:2]
+        if frame[0] != address:
+            return f"a sound frame came from address {frame[0]}, not {address}"
+        if frame[1] & ~EXCEPTION_FLAG != function:
+            return f"a sound frame came with function {frame[1]:02X}H, not {function:02X}H"
+        if len(frame) != self.reply_length:
+            return f"a sound reply came with {len(frame)} bytes, not {self.reply_length}"
+        came, due = (each[2 : len(self._head)].hex(" ").upper() for each in (frame, self._head))
+        return f"a sound reply came whose data begins {came}, not {due}"
 
 
 class Read(ModbusRequest):
