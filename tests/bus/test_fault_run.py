@@ -13,6 +13,9 @@ from twinwire.driver import Driver
 from twinwire.driver.bit_start import BitStart
 from twinwire.driver.inquiry import Inquiry
 
+SCENES = ((9, 130), (1, 60), (17, None))
+"""One of each transport. The last runs for long enough that a lasting null would show."""
+
 
 @pytest.fixture(autouse=True)
 def quiet(caplog):
@@ -25,7 +28,7 @@ def findings(number, seconds=None):
 
 
 def test_odd_devices_on_bad_lines_of_each_transport_give_no_finding():
-    report = sum((Scene(1, number).run(0) for number in (1, 17, 9)), Report())
+    report = sum((Scene(1, number).run(0, seconds) for number, seconds in SCENES), Report())
     assert report.wrong == []
     assert len(report.transports) == 3
     assert min(report.transactions.values()) > 1000

@@ -7,7 +7,7 @@ from twinwire.devices.hints import hint, offline_hints
 from twinwire.driver import Span, Table
 from twinwire.modbus.frames import seal
 from twinwire.sim.wire import Burst
-from twinwire.testkit import GatewayQuirks
+from twinwire.testkit import FailsAt, GatewayQuirks, add_quirks
 from twinwire.web.reads import Unreadable, read_words
 
 ROOM = '[devices.room]\nbus = "line"\ndriver = "th"\naddress = 9\n'
@@ -40,6 +40,14 @@ def test_a_silent_bus_points_to_what_its_devices_share(served, echo, words):
     wire.dead, wire.echo = {"m1", "m2"}, echo
     served.rig.run(5)
     assert words in hints(served, "m1")
+
+
+def test_a_point_that_is_ignored_is_named_and_the_wiring_is_not_blamed(served):
+    rig = served.load(meters(1, points="points.a.register = 0\npoints.b.register = 30")).rig
+    add_quirks(rig.instrument, FailsAt(30))
+    rig.run(20)
+    assert hints(served, "m1").startswith("it answers other reads, but not those of b; check")
+    assert "terminal" not in hints(served, "m1")
 
 
 def test_checksum_errors_point_to_baud_parity_and_termination(served):

@@ -12,9 +12,9 @@ from twinwire.bus.retrying import Retrying
 from twinwire.bus.tasks import Link, Role, Task
 from twinwire.devices.failures import Misfit
 from twinwire.devices.hints import doubts_the_server, hint
-from twinwire.driver import BusError, Mismatched, NoReply, Pause, Point, Reading, Talk
+from twinwire.driver import BusError, Mismatched, NoReply, Pause, Point, Reading, Refused, Talk
 from twinwire.driver.busy import waiting_out
-from twinwire.driver.inquiry import WITNESSES, Inquiry, is_there, why_null
+from twinwire.driver.inquiry import WITNESSES, Inquiry, why_null
 from twinwire.system.clock import Clock
 
 log = logging.getLogger(__name__)
@@ -24,6 +24,7 @@ FAILED_POLLS = 2
 """After this many in a row, each with its retries, values are null or the device is offline."""
 _LONGEST_BACK_OFF = 60.0
 _IDLE = 0.1
+"""The pause of a poll that has nothing to ask for now."""
 _QUEUE_OF_A_FULL_BUS = 0.75
 _MOST_IDLE_LOOKS = 30
 _REPORT_AGAIN = 3600.0
@@ -134,11 +135,12 @@ class Poller:
 
     def _first_poll(self, groups: list[Group], task: Task) -> Talk[Group]:
         """While nothing answers, a probe is one request, in turn of each shape that may work."""
-        reader, probes, problem = self._reader, self._probes, self._device.problem
-        if problem and not task.spent and (read := reader.shapes.probe(probes)):
-            yield from is_there(reader, read)
-            if not task.spent:
-                raise problem.with_traceback(None)
+        reader, probes = self._reader, self._probes
+        if not task.spent and (read := reader.shapes.probe(probes)):
+            with suppress(Refused):  # That too shows that it is there.
+                yield from reader.fetch(read)
+                reader.shapes.note_answer(read)
+                reader.catch_up()
         if not any(map(self._askable, groups)):
             reader.shapes.forgive()
             reader.catch_up()

@@ -161,6 +161,11 @@ def online_hints(
     """For a device that answers, from the counts of its recent requests."""
     silent = errors.get(ErrorKind.TIMEOUT, 0)
     damaged = errors.get(ErrorKind.CHECKSUM, 0) + errors.get(ErrorKind.FRAMING, 0)
+    left_out = device.driver.reader.left_out
+    if ignored := [key for key, why in left_out.items() if isinstance(why, NoReply)]:
+        more = f" and {len(ignored) - 1} more" if len(ignored) > 1 else ""
+        yield f"it answers other reads, but not those of {ignored[0]}{more}; {_REGISTERS}"
+        silent = 0  # They are explained.
     if silent + damaged >= max(FEWEST_ERRORS, ERROR_SHARE * requests):
         failed = f"{silent + damaged} of its last {requests} requests failed"
         if damaged >= silent and bus.transport is Transport.MODBUS_TCP:
