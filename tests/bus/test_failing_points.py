@@ -127,6 +127,24 @@ def test_a_device_polled_at_several_intervals_is_soon_offline_and_repeats_no_old
     assert published(subject, "r30") == [None]
 
 
+def test_a_device_that_only_its_drivers_poll_wakes_comes_back():
+    class Waking(Modbus):
+        def poll(self, points):
+            yield from self.fetch(Span(Table.HOLDING, 99, 1))
+            subject.quirks.clear()
+            return (yield from self.read(points))
+
+    subject = quirky(at(10, 20), driver=Waking)
+    subject.instrument.holding[99] = 0
+    subject.settle()
+    subject.wire.dead.add("dut")
+    subject.run(60)
+    subject.wire.dead.clear()
+    subject.quirks.append(OnlyReads([Span(Table.HOLDING, 99, 1)]))
+    subject.run(25)
+    assert availability(subject) == [True, False, True]
+
+
 @pytest.mark.parametrize("exception", [4, 5, 6])
 @pytest.mark.parametrize("later", [False, True])
 def test_an_exception_that_passes_in_a_second_is_waited_out(exception, later, caplog):

@@ -12,7 +12,17 @@ from twinwire.bus.retrying import Retrying
 from twinwire.bus.tasks import Link, Role, Task
 from twinwire.devices.failures import Misfit
 from twinwire.devices.hints import doubts_the_server, hint
-from twinwire.driver import BusError, Mismatched, NoReply, Pause, Point, Reading, Refused, Talk
+from twinwire.driver import (
+    BusError,
+    Driver,
+    Mismatched,
+    NoReply,
+    Pause,
+    Point,
+    Reading,
+    Refused,
+    Talk,
+)
 from twinwire.driver.busy import waiting_out
 from twinwire.driver.inquiry import WITNESSES, Inquiry, why_null
 from twinwire.system.clock import Clock
@@ -136,7 +146,10 @@ class Poller:
     def _first_poll(self, groups: list[Group], task: Task) -> Talk[Group]:
         """While nothing answers, a probe is one request, in turn of each shape that may work."""
         reader, probes = self._reader, self._probes
-        if not task.spent and (read := reader.shapes.probe(probes)):
+        kind = type(self._device.driver)
+        # A driver's own way of polling may be what wakes the device, so it has every other turn.
+        own_turn = probes % 2 == 0 and (kind.poll, kind.read) != (Driver.poll, Driver.read)
+        if not (task.spent or own_turn) and (read := reader.shapes.probe(probes)):
             with suppress(Refused):  # That too shows that it is there.
                 yield from reader.fetch(read)
                 reader.shapes.note_answer(read)
