@@ -230,3 +230,20 @@ def test_the_log_takes_back_its_doubt_of_a_server_that_answers_for_other_devices
     first, last = (message for message in caplog.messages if message.startswith("m1: offline"))
     assert "never replied" in first
     assert last == f"m1: offline: {shown[0]}" and "never replied" not in last
+
+
+def test_a_point_whose_reply_is_too_long_is_not_blamed_on_the_line(served):
+    rig = served.load(meters(1, points="points.a.register = 0\npoints.b.register = 16")).rig
+    longer = seal(bytes.fromhex("01 03 04 00 01 00 09"))
+    rig.wire.fault = lambda frame, reply: [Burst(reply.time, longer) if frame[3] == 16 else reply]
+    rig.run(20)
+    assert "not those of b" in hints(served, "m1") and "120" not in hints(served, "m1")
+
+
+def test_a_write_only_device_that_ignores_reads_is_not_said_to_have_a_loose_terminal(served):
+    relay = 'points.a = { table = "coil", register = 4, readable = false }'
+    rig = served.load(meters(1, "writable = true", relay)).rig
+    rig.wire.fault = lambda frame, reply: []
+    rig.run(45)
+    assert served.device("m1")["traffic"]["errors"]["timeout"] >= 3
+    assert served.device("m1")["state"] == "online" and hints(served, "m1") == ""

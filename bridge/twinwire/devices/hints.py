@@ -166,6 +166,10 @@ def online_hints(
         more = f" and {len(ignored) - 1} more" if len(ignored) > 1 else ""
         yield f"it answers other reads, but not those of {ignored[0]}{more}; {_REGISTERS}"
         silent = 0  # They are explained.
+        if any(isinstance(why, Misfit) for why in left_out.values()):
+            damaged = 0
+    if not device.polled():  # It is only knocked at, and need not answer that.
+        silent = 0
     if silent + damaged >= max(FEWEST_ERRORS, ERROR_SHARE * requests):
         failed = f"{silent + damaged} of its last {requests} requests failed"
         if damaged >= silent and bus.transport is Transport.MODBUS_TCP:
@@ -181,7 +185,7 @@ def online_hints(
         else:
             yield (
                 f"{failed}, mostly with no reply; look for a loose terminal or a weak supply, "
-                "and if the device is just slow, give it a longer timeout, or it or the bus a gap"
+                "and if the device is just slow, raise timeout, or set a gap for it or its bus"
             )
     # A model may well lack some of its family's points, so only the user's own count.
     refused = device.driver.reader.refused
