@@ -8,6 +8,7 @@ import os
 import select
 import struct
 import sys
+import termios
 import tty
 from time import monotonic as now
 
@@ -29,6 +30,9 @@ def crc(data):
 
 fd, baud = os.open(sys.argv[1], os.O_RDWR | os.O_NOCTTY), int(sys.argv[2])
 tty.setraw(fd)
+modes = termios.tcgetattr(fd)
+modes[4] = modes[5] = getattr(termios, f"B{baud}")
+termios.tcsetattr(fd, termios.TCSANOW, modes)
 gap = 0.00175 if baud > 19200 else 35 / baud
 client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
 client.connect("127.0.0.1", int(sys.argv[3]))
