@@ -7,8 +7,9 @@ BIN := .venv/bin
 demo: .venv/has-demo
 	@$(BIN)/twinwire demo $(ARGS)
 
+# Many tests wait for a broker or a line, so four at a time pay even on two cores.
 test: .venv/has-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

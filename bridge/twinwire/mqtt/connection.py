@@ -38,6 +38,7 @@ TRIAL_PAUSE = 0.5
 """A connection must outlast this much silence before a suspect may be blamed for its end."""
 
 _TEND_EVERY = 0.25
+_LONGEST_GOODBYE = 0.5
 _FIRST_NUMBER = 0x8000
 """paho numbers subscriptions from 1 upwards."""
 _OWN_AFFAIRS = frozenset((0x89, 0x8B, 0x8D, 0x8E, 0x96, 0x98, 0x9C, 0x9D, 0x9F, 0xA0))
@@ -112,9 +113,21 @@ class Connection:
 
     def close(self) -> list[Outgoing]:
         """Leave without the last will. Gives what was not acknowledged, oldest first."""
-        if not self._unsent:
-            self._client.disconnect()
-        return self._undelivered()
+        undelivered = [*self._in_flight.values(), *self.queue]
+        self.queue.clear()
+        self._unsent += packets.GOODBYE
+        deadline = monotonic() + _LONGEST_GOODBYE
+        # Closing with anything unread resets the connection, and the broker may miss the goodbye.
+        with suppress(BrokerError, OSError):
+            self._flush()
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, 1)
+            while select.select([self._socket], (), (), max(0, deadline - monotonic()))[0]:
+                with suppress(*self._not_now):
+                    if not self._socket.recv(16384) or monotonic() > deadline:
+                        break
+        with suppress(OSError):
+            self._socket.close()
+        return undelivered
 
     def abort(self) -> list[Outgoing]:
         """Reset the connection, so that nothing old still trickles out. Gives the same."""
@@ -124,9 +137,6 @@ class Connection:
             self.suspects.lost([], Care.NONE, None)
         elif self._failure:
             self.suspects.lost(list(self._in_flight.values()), self._care, self._refusal)
-        return self._undelivered()
-
-    def _undelivered(self) -> list[Outgoing]:
         with suppress(OSError):
             self._socket.close()
         return [*self._in_flight.values(), *self.queue]

@@ -15,7 +15,7 @@ from twinwire.mqtt.messages import Incoming, Outgoing, Reason
 from twinwire.system.logs import printable
 
 PUBLISH, PUBACK, SUBACK, PINGRESP, DISCONNECT = 3, 4, 9, 13, 14
-PING = b"\xc0\x00"
+PING, GOODBYE = b"\xc0\x00", b"\xe0\x00"
 
 _CORRELATION_DATA = b"\x09"
 _LONGEST_REASON = 200
