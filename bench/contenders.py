@@ -1,5 +1,6 @@
 """How each program is started on the same work, and how it is commanded."""
 
+import os
 import platform
 import signal
 import subprocess
@@ -77,6 +78,19 @@ def emulator():
     return find(f"qemu-{platform.machine()}-static") or find(f"qemu-{platform.machine()}")
 
 
+@contextmanager
+def cores_kept_awake():
+    """A virtual machine may take milliseconds to get back a core that it has let go idle."""
+    spin = (
+        "import os\nos.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))\n"
+        f"while os.getppid() == {os.getpid()}: sum(range(10000))"
+    )
+    with ExitStack() as stack:
+        for _ in os.sched_getaffinity(0):
+            stack.callback(subprocess.Popen([sys.executable, "-c", spin]).kill)
+        yield
+
+
 class Crashed(Exception):
     """The program has ended by itself. The message is its log."""
 
@@ -89,6 +103,13 @@ class Window:
     cpu: float
     memory: float
     """The peak resident set, in MiB."""
+    stolen: float
+    """The share of the cores that the host of a virtual machine kept for others."""
+
+
+def _stolen_seconds():
+    ticks = int(Path("/proc/stat").read_text().split()[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / os.cpu_count()
 
 
 def usage(pid):
@@ -118,7 +139,9 @@ class Stage:
     def watch(self, seconds, meanwhile=time.sleep):
         self.line.take()
         began, (cpu, _), published = time.monotonic(), usage(self.process.popen.pid), self._heard()
+        stolen = _stolen_seconds()
         meanwhile(seconds)
+        stolen = _stolen_seconds() - stolen
         if self.process.popen.poll() is not None:
             raise Crashed(self.process.log)
         seconds, (later, status) = time.monotonic() - began, usage(self.process.popen.pid)
@@ -127,7 +150,7 @@ class Stage:
         requests = [each for each in self.line.take() if began <= each.time <= began + seconds]
         if not requests:
             raise SystemExit(f"no request reached the line:\n{self.process.log}")
-        return Window(seconds, requests, published, later - cpu, memory)
+        return Window(seconds, requests, published, later - cpu, memory, stolen / seconds)
 
     def _heard(self):
         return self.heard.stat().st_size // 2

@@ -15,7 +15,16 @@ from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
-from bench.contenders import DEVICES, BareLoop, Modpoll, Twinwire, config, emulator, staged
+from bench.contenders import (
+    DEVICES,
+    BareLoop,
+    Modpoll,
+    Twinwire,
+    config,
+    cores_kept_awake,
+    emulator,
+    staged,
+)
 from bench.line import REGISTERS
 from tests.support.brokers import Listener
 from tests.support.plant import fetch
@@ -25,7 +34,8 @@ from twinwire.driver import Serial
 TURNAROUND = 0.003
 DEAD = (2, 7, 11, 16)
 WARM_UP, WINDOW, SETTLING, COMMANDING = 4, 20, 25, 100
-TURNS, TURN = 10, 2.0
+TURNS, MOST_TURNS, TURN = 15, 45, 1.0
+CALM = 0.01
 
 
 def transaction(baud):
@@ -69,7 +79,8 @@ def table(*header):
 def in_turns(contenders, baud, slow=False):
     """The windows of each. The first is twinwire, whose memory is taken after a scrape.
 
-    A shared machine changes speed by the minute, so the programs take short turns.
+    A shared machine changes speed by the minute, so the programs take short turns, and those in
+    which its host took least of it count.
     """
     with ExitStack() as stack:
         stages = [stack.enter_context(staged(c, config(baud), baud, slow)) for c in contenders]
@@ -77,13 +88,15 @@ def in_turns(contenders, baud, slow=False):
             stage.await_requests()
         time.sleep(WARM_UP)
         windows = [[] for _ in stages]
-        for _ in range(TURNS):
+        for _ in range(MOST_TURNS):
             for stage, own in zip(stages, windows, strict=True):
-                for other in stages:
-                    other.pause()
-                stage.resume()
-                time.sleep(TURN / 4)
-                own.append(stage.watch(TURN))
+                if sum(window.stolen <= CALM for window in own) < TURNS:
+                    for other in stages:
+                        other.pause()
+                    stage.resume()
+                    time.sleep(TURN / 4)
+                    own.append(stage.watch(TURN))
+        windows = [sorted(own, key=lambda window: window.stolen)[:TURNS] for own in windows]
         stages[0].resume()
         fetch(f"http://127.0.0.1:{stages[0].http_port}/metrics")
         windows[0][-1].memory = stages[0].watch(1).memory
@@ -100,6 +113,7 @@ def wire(slow=False):
             "of the bare loop",
         ),
         *("gaps too short", "reads published", "CPU per transaction", "of the bare loop", "memory"),
+        "taken by the host",
     )
     for baud in (9600, 115200):
         measured = in_turns(contenders, baud, slow)
@@ -117,7 +131,8 @@ def wire(slow=False):
                 f"{sum(window.published for window in windows) / counts[index]:.0%}",
                 f"{cpus[index] * 1000:.2f} ms",
                 f"{cpus[index] / cpus[1]:.2f}",
-                "" if slow else f"{windows[-1].memory:.1f} MiB",
+                "" if slow else f"{max(window.memory for window in windows):.1f} MiB",
+                f"{mean(window.stolen for window in windows):.1%}",
             )
 
 
@@ -235,5 +250,6 @@ if __name__ == "__main__":
     lacking = not (find("mosquitto") and find("mosquitto_sub") and emulator())
     if lacking or set(sys.argv[1:]) - parts.keys():
         sys.exit(f"{__doc__}\nIt needs Debian's mosquitto, mosquitto-clients and qemu-user-static.")
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    with cores_kept_awake():
+        for name in sys.argv[1:] or parts:
+            parts[name]()
