@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from twinwire.bus.knocking import Knocking
+from twinwire.bus.presence import Presence
 from twinwire.bus.retrying import Retrying
 from twinwire.bus.tasks import Link, Role, Task
 from twinwire.devices.failures import Misfit
@@ -66,7 +66,7 @@ class Poller:
         self._probes = 0
         self._reader = self._device.driver.reader
         self._retrying = Retrying(self._reader, clock, self._spawn, self._read_returned)
-        self._knocking = Knocking(self._device, clock)
+        self._presence = Presence(self._device, clock)
         self._doubted_by: Task | None = None
         """The poll that has met silence, and is asking whether the device is there at all."""
         self._unheard = False
@@ -133,14 +133,14 @@ class Poller:
         if groups:
             first = yield from self._first_poll(groups, task)
         else:
-            yield from self._knocking.knock()
+            yield from self._presence.knock()
         self._groups, self._probes, self._tasks = groups, 0, []
         for group in groups:
             due = began + group.interval if group is first else began
             role = Role.SWEEP if group.settings else Role.POLL
             self._spawn(partial(self._repeat, group), role, due)
         if not groups:
-            self._spawn(self._knocking.repeat, Role.POLL, began + device.config.interval)
+            self._spawn(self._presence.repeat, Role.POLL, began + device.config.interval)
         self._follow_lessons()
 
     def _first_poll(self, groups: list[Group], task: Task) -> Talk[Group]:

@@ -48,12 +48,7 @@ class DescriptorPort(Port):
         self._lead, self._slept = _FIRST_LEAD, False
 
     def write(self, frame: bytes) -> None:
-        try:
-            written = os.write(self._descriptor, frame)
-        except OSError as error:
-            raise self._Lost(f"lost {self._name}: {error.strerror}") from None
-        if written < len(frame):
-            raise self._Lost(f"lost {self._name}: it takes no more bytes")
+        self.write_at(0.0, frame)
 
     def read(self, deadline: float, bell: Bell | None = None) -> bytes:
         watched = [self._descriptor, bell.fileno()] if bell else [self._descriptor]
@@ -77,11 +72,17 @@ class DescriptorPort(Port):
         return self.read(wake)
 
     def write_at(self, moment: float, frame: bytes) -> None:
-        """Learns how early to wake: in time for three writes out of four."""
-        late = time.monotonic() >= moment
-        while time.monotonic() < moment:
-            pass
-        self.write(frame)
+        """Learns how early to wake: in time for five writes out of six."""
+        descriptor, write, now = self._descriptor, os.write, time.monotonic
+        late = now() >= moment
+        try:
+            while now() < moment:
+                pass
+            written = write(descriptor, frame)
+        except OSError as error:
+            raise self._Lost(f"lost {self._name}: {error.strerror}") from None
+        if written < len(frame):
+            raise self._Lost(f"lost {self._name}: it takes no more bytes")
         if self._slept:
-            lead = self._lead + (_LEAD_STEP if late else -_LEAD_STEP / 3)
+            lead = self._lead + (_LEAD_STEP if late else -_LEAD_STEP / 5)
             self._lead, self._slept = max(0.0, min(lead, _LONGEST_LEAD)), False

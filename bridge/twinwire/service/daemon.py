@@ -80,7 +80,7 @@ def serve(load: Callable[[], Config]) -> bool:
             summary = f"{online} of {len(view.devices)} devices online, broker {broker}{refused}"
             notify("WATCHDOG=1", f"STATUS={summary}")
             bridge.tend()
-            signals.wait(1.0)
+            signals.wait(2.0)
         return True
     finally:
         notify("STOPPING=1")

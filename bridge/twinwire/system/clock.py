@@ -5,6 +5,7 @@ import os
 import select
 import time
 import weakref
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 
@@ -34,8 +35,8 @@ class Bell:
 class Clock:
     """Schedules and expiry use `now` alone, so a jump in wall time cannot disturb them."""
 
-    def now(self) -> float:
-        return time.monotonic()
+    now: Callable[[], float] = staticmethod(time.monotonic)
+    """Called a dozen times for each transaction, so with no function of ours around it."""
 
     def wall(self) -> float:
         return time.time()
@@ -49,9 +50,7 @@ class ManualClock(Clock):
 
     def __init__(self) -> None:
         self.time = 0.0
-
-    def now(self) -> float:
-        return self.time
+        self.now = lambda: self.time
 
     def wall(self) -> float:
         return 1_800_000_000 + self.time

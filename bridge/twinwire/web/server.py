@@ -127,7 +127,7 @@ class WebServer(socketserver.ThreadingTCPServer):
         self._clients: dict[socket.socket, None] = {}
         super().__init__(listen, _Handler)
         self.address = Address(listen.host, self.socket.getsockname()[1])
-        threading.Thread(target=self.serve_forever, args=(0.5,), name="http", daemon=True).start()
+        threading.Thread(target=self.serve_forever, args=(3600,), name="http", daemon=True).start()
 
     def process_request(self, request: Any, client_address: Any) -> None:
         """When there are too many clients the oldest goes, so idle ones cannot lock others out."""

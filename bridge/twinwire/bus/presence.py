@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 _LONGEST_WAIT = 600.0
 
 
-class Knocking:
+class Presence:
     """It is online while it answers a harmless read at all.
 
     One that has never answered any may just ignore reads, so it counts as online too.
