@@ -27,6 +27,7 @@ from twinwire.driver import (
     options,
     quote,
 )
+from twinwire_ec6000.control_word import ControlWord
 from twinwire_ec6000.controls import CONTROL_WORD, CONTROLS, OUTPUT_BITS, controls
 from twinwire_ec6000.identity import examine, looks_foreign
 from twinwire_ec6000.monitors import (
@@ -38,7 +39,6 @@ from twinwire_ec6000.monitors import (
     health,
     monitors,
 )
-from twinwire_ec6000.word import ControlWord
 
 _MODEL = "EC6000"
 _CONTROL_WORD = Span(Table.HOLDING, CONTROL_WORD, 1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from twinwire.driver import ModbusInstrument, Refused, Table
 from twinwire_yudian import aibus, codes
 from twinwire_yudian.codes import LARGEST, Protocol, signed
-from twinwire_yudian.factory import RANGES, clamp, factory_parameters
+from twinwire_yudian.factory_settings import RANGES, clamp, factory_parameters
 from twinwire_yudian.models import MODELS, Trait
 from twinwire_yudian.oven import Oven
 from twinwire_yudian.parameters import MOST_WORDS

@@ -6,7 +6,7 @@ import pytest
 
 from bench.faults.report import Report
 from bench.faults.scene import Scene
-from twinwire.bus.guard import Guard, Verdict
+from twinwire.bus.reply_guard import Guard, Verdict
 from twinwire.commands.command import Outcome, Status
 from twinwire.commands.writing import Write
 from twinwire.driver import Driver

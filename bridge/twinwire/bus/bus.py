@@ -8,10 +8,10 @@ from typing import TypeAlias, TypeVar
 
 from twinwire.bus.commands import Commands
 from twinwire.bus.connection import Connection, open_port
-from twinwire.bus.guard import Guard
 from twinwire.bus.line import Line, Miss
 from twinwire.bus.polling import Poller
 from twinwire.bus.ports import Closed, Port
+from twinwire.bus.reply_guard import Guard
 from twinwire.bus.schedule import Schedule
 from twinwire.bus.tasks import Link, Role, Task
 from twinwire.bus.tool_requests import ToolRequests

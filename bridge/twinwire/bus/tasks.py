@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
-from twinwire.bus.guard import Guard
+from twinwire.bus.reply_guard import Guard
 from twinwire.commands.queue import Turn
 from twinwire.devices.device import Device
 from twinwire.wire import Pause, Request, Talk

@@ -34,7 +34,8 @@ class Transaction:
         link.device.stats.requests += 1
         self._heard = heard = line.exchange(task, request, meanwhile)
         reply, _, seconds, ended, _, _ = heard
-        self.seconds = seconds + (line.gap if request.needs_gap else line.least_gap)
+        gap = line.gap if request.needs_gap else line.least_gap
+        self.seconds = seconds + gap
         """Of wire."""
         self.sound = False
         """A reply came, and nothing suggests that it was another request's."""
@@ -48,7 +49,9 @@ class Transaction:
             if wait is not None:
                 # A gateway keeps the true reply from us, so only asking again can tell.
                 hidden = line.hides_strays and not task.doubts
-                sound = not line.linger(wait + line.gap) and sound and not hidden
+                sound = (
+                    not line.linger(wait + (gap if sound else line.gap)) and sound and not hidden
+                )
             self.sound = sound
 
     def conclude(self, stats: BusStats, clock: Clock, retries: int) -> bool:

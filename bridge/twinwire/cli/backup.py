@@ -18,7 +18,7 @@ from twinwire.tools.backups.backup import take_backup
 from twinwire.tools.backups.file import render
 from twinwire.tools.backups.settings import BackupError, unlocked
 from twinwire.tools.drawing import progress_bar
-from twinwire.tools.saving import writing
+from twinwire.tools.save_errors import writing
 
 _WAY_ROUND = "choose another name, or replace it with --force"
 

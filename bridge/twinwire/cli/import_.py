@@ -9,7 +9,7 @@ from twinwire.cli.common import json_option, say
 from twinwire.config import ConfigError
 from twinwire.system.files import save
 from twinwire.tools.importing import Kind, Note, read_home_assistant, render
-from twinwire.tools.saving import writing
+from twinwire.tools.save_errors import writing
 
 _HEADINGS = {Kind.CHANGED: "changed", Kind.LEFT_OUT: "left out"}
 

@@ -13,7 +13,7 @@ from twinwire.config.plugins import Registry
 from twinwire.driver import Parity
 from twinwire.system.files import check_free, save
 from twinwire.tools.drawing import draw_table, progress_bar
-from twinwire.tools.saving import writing
+from twinwire.tools.save_errors import writing
 from twinwire.tools.scanning.adapters import adapters, stable_name
 from twinwire.tools.scanning.findings import Finding, Report
 from twinwire.tools.scanning.proposal import BUS, Proposal, propose

@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 
 from twinwire.commands.admission import admit, is_open, named_point
+from twinwire.commands.budget import Budget
 from twinwire.commands.command import Command, Kind, Result, Status
 from twinwire.commands.journal import Entry, Journal
-from twinwire.commands.limits import Budget
 from twinwire.commands.payloads import Malformed, read_payload
 from twinwire.commands.queue import CommandQueue
 from twinwire.commands.rules import Event

@@ -4,8 +4,8 @@ import logging
 from collections import Counter, deque
 from typing import NamedTuple
 
+from twinwire.commands.budget import Budget
 from twinwire.commands.command import Command, Outcome, Result, Status
-from twinwire.commands.limits import Budget
 from twinwire.devices.stats import COMMAND_BUCKETS, Histogram
 from twinwire.driver import quote
 from twinwire.driver.values import to_json

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 
 from twinwire.commands import rules
+from twinwire.commands.budget import Budget
 from twinwire.commands.command import Command, Kind, Outcome, Phase, Result, Status
 from twinwire.commands.journal import log_writes
-from twinwire.commands.limits import Budget
 from twinwire.commands.rules import EXPIRY, Event, Move
 from twinwire.commands.stopping import Stop
 from twinwire.commands.unfinished import Marks

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from twinwire.commands.budget import Budget
 from twinwire.commands.command import Kind, Outcome, Status
-from twinwire.commands.limits import Budget
 from twinwire.commands.steps import Steps
 from twinwire.commands.unfinished import CONFIRM, Marks, programs_of
 from twinwire.devices.hints import hint
