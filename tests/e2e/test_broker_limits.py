@@ -51,9 +51,14 @@ def test_an_acl_that_refuses_publishing_loses_no_state_and_is_shown(mosquitto_pl
     plant.broker.reload()
     plant.mqtt.wait(f"{BASE}/status", "online")
     wait_for(lambda: json.loads(fetch(f"{plant.url}/healthz"))["status"] == "ok")
-    plant.mqtt.wait(f"{BASE}/counter/history", lambda state: state["count"] == last - 1)
-    counts = [state["count"] for state in plant.mqtt.all(f"{BASE}/counter/history")]
-    assert counts[: last - 1] == list(range(1, last))
+
+    def counts(leaf):
+        return [state["count"] for state in plant.mqtt.all(f"{BASE}/counter/{leaf}")]
+
+    # The last few readings may have been on their way still, and so arrive as live states.
+    wait_for(lambda: {*counts("history"), *counts("state")} >= set(range(1, last + 10)))
+    history = counts("history")
+    assert len(history) >= 10 and history == list(range(1, len(history) + 1))
     assert plant.bridge.log.count("MQTT: connected") == 1
 
 
