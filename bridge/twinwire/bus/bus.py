@@ -33,6 +33,7 @@ _DEMAND_PERIOD = 2.0
 _LONGEST_FAREWELL = 15.0
 _TIME_FOR_STOPS = 5.0
 _MOST_KNOCKS = 3
+_MOST_AHEAD = 8
 
 Served: TypeAlias = Mapping[Device, CommandQueue | None]
 """The devices of a bus, each with its commands if it takes any."""
@@ -224,9 +225,13 @@ class Bus:
         """While a request is on the wire: finish with the last reply, and prepare the next poll."""
         self._catch_up()
         now = self.clock.now()
-        task = self.schedule.next_poll(now)
-        if task and task.request is None and task.link is not self._on_wire:
+        for _ in range(_MOST_AHEAD):  # Some have nothing to ask, and only pause again.
+            task = self.schedule.next_poll(now)
+            if not task or task.request or task.link is self._on_wire:
+                return
             task.resume(now)
+            if task.request:
+                return
 
     def _catch_up(self) -> None:
         if transaction := self._behind:
