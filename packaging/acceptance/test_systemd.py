@@ -158,7 +158,7 @@ def test_the_watchdog_is_fed_and_restarts_a_frozen_bridge(machine, polling):
     machine.run(f"kill -STOP {pid}")
     polling.wait_for_restart(pid)
     assert "Failed with result 'watchdog'" in polling.journal()
-    assert "twinwire/daemon.py" in polling.journal()
+    assert "twinwire/service/daemon.py" in polling.journal()
     polling.assert_values_arrive()
 
 
