@@ -193,9 +193,9 @@ class Write(Steps):
     def _check_programs(self, start: Point) -> Talk[None]:
         for key in start.start_needs:
             program = self.device.points.get(key)
-            if not isinstance(program, Document) or not (
-                mark := (yield from self._marks.find(key))
-            ):
+            if not isinstance(program, Document):
+                continue
+            if (mark := (yield from self._marks.find(key))) is None:
                 continue
             held = (yield from self.read([program]))[key] if program.readable else None
             if held is not None and held == mark.wanted:  # Only its confirmation was cut off.
